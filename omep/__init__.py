@@ -1,0 +1,1 @@
+"""Optimal meter placement for distribution grids."""

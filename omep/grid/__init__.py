@@ -1,0 +1,1 @@
+"""The grid as arrays, its graph and its power flow."""
