@@ -1,0 +1,1 @@
+"""The accuracy model: from a grid, its uncertainties and its candidate devices to an evaluator."""

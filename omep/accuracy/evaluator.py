@@ -1,0 +1,123 @@
+"""The evaluator of a whole grid: its islands side by side, on as many threads as it may use."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cache, reduce
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from omep.accuracy.island import IslandEvaluator
+from omep.accuracy.radial.lanes import LANES
+from omep.arrays import Bools, Floats, Ints
+from omep.scoring import Scores
+
+_Result = TypeVar("_Result")
+
+# In nodes × placements. Below the first, a thread costs more than it saves; the second bounds a call's memory.
+_LEAST_WORK_OF_A_THREAD = 30_000
+_MOST_WORK_AT_ONCE = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """An island's evaluator, and where its candidates and targets lie among all."""
+
+    evaluator: IslandEvaluator
+    columns: Ints  # ascending
+    targets: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class GridEvaluator:
+    """An `Evaluator`. The blocks' targets together number 0, 1, 2, ... and their candidates may overlap."""
+
+    blocks: tuple[Block, ...]
+    candidates: int
+    jobs: int = 1
+
+    @property
+    def target_count(self) -> int:
+        return sum(len(block.targets) for block in self.blocks)
+
+    def scores(self, masks: Bools, level: float = 1.0) -> Scores:
+        def score(part: slice) -> Floats:
+            each = [block.evaluator.scores(masks[part], block.columns, level) for block in self.blocks]
+            return reduce(Scores.joined, each).table
+
+        return Scores(np.hstack(self._in_slices(score, len(masks))))
+
+    def errors(self, masks: Bools) -> Floats:
+        """(placements, targets): the error of every target, in per cent."""
+        errors = np.empty((len(masks), self.target_count))
+
+        def fill(part: slice) -> None:
+            for block in self.blocks:
+                errors[part, block.targets] = np.sqrt(block.evaluator.variances(masks[part], block.columns))
+
+        self._in_slices(fill, len(masks))
+        return errors
+
+    def ratios(self, masks: Bools) -> Floats:
+        limits = np.empty(self.target_count)
+        for block in self.blocks:
+            limits[block.targets] = block.evaluator.island.targets.limit
+        return self.errors(masks) / limits
+
+    def additions(self, mask: Bools, added: Ints, level: float = 1.0) -> Scores:
+        """A candidate is scored on its own islands only; the others keep the scores of `mask`."""
+        total = Scores.of_no_targets(len(added))
+        for block in self.blocks:
+            own = np.isin(added, block.columns)
+            table = np.empty((5, len(added)))
+            if not own.all():
+                table[:] = block.evaluator.scores(mask[None], block.columns, level).table
+            if own.any():
+                table[:, own] = self._additions(block, mask, added[own], level)
+            total = total.joined(Scores(table))
+        return total
+
+    def parts(self) -> Sequence[tuple[Ints, "GridEvaluator"]]:
+        owner = np.repeat(np.arange(len(self.blocks)), [len(block.columns) for block in self.blocks])
+        column = np.concatenate([block.columns for block in self.blocks])
+        uses = sparse.csr_array((np.ones(len(owner)), (owner, column)), shape=(len(self.blocks), self.candidates))
+        count, part_of = csgraph.connected_components(uses @ uses.T, directed=False)
+        return [self._part([self.blocks[index] for index in np.flatnonzero(part_of == part)]) for part in range(count)]
+
+    def _part(self, blocks: list[Block]) -> tuple[Ints, "GridEvaluator"]:
+        columns = np.unique(np.concatenate([block.columns for block in blocks]))
+        targets = np.sort(np.concatenate([block.targets for block in blocks]))
+        renumbered = tuple(
+            Block(block.evaluator, np.searchsorted(columns, block.columns), np.searchsorted(targets, block.targets))
+            for block in blocks
+        )
+        return columns, replace(self, blocks=renumbered, candidates=len(columns))
+
+    def _additions(self, block: Block, mask: Bools, added: Ints, level: float) -> Floats:
+        local_mask, local = mask[block.columns], np.searchsorted(block.columns, added)
+
+        def score(part: slice) -> Floats:
+            return block.evaluator.additions(local_mask, local[part], level).table
+
+        return np.hstack(replace(self, blocks=(block,))._in_slices(score, len(added)))
+
+    def _in_slices(self, work: Callable[[slice], _Result], placements: int) -> list[_Result]:
+        """Cut the placements into slices of whole batches, and run `work` on each."""
+        load = placements * sum(block.evaluator.island.network.nodes for block in self.blocks)
+        threads = max(1, min(self.jobs, load // _LEAST_WORK_OF_A_THREAD))
+        pieces = threads * (1 + load // (threads * _MOST_WORK_AT_ONCE))
+        if pieces == 1:
+            return [work(slice(None))]
+        size = LANES * -(-placements // (LANES * pieces))
+        slices = [slice(start, start + size) for start in range(0, placements, size)]
+        return list((_pool(self.jobs, os.getpid()).map if threads > 1 else map)(work, slices))
+
+
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """Threads that stay: joblib's take milliseconds to start and to poll. A forked process needs its own."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="omep")

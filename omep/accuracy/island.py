@@ -1,0 +1,52 @@
+"""One island's estimation problem, and what an evaluator of it provides."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from omep.accuracy.network import LinearNetwork
+from omep.accuracy.rows import Rows
+from omep.arrays import Bools, Floats, Ints
+from omep.scoring import Scores
+
+ALWAYS = -1  # the owner of a reading whose meter is there in every placement
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """What is scored. A target's error, in per cent, is the root of the summed variances of its rows."""
+
+    rows: Rows
+    is_voltage: Bools
+    limit: Floats
+
+    def summary(self, variances: Floats, level: float) -> Scores:
+        """The scores that belong to `variances` (placements, targets)."""
+        errors = np.sqrt(variances)
+        ratios = errors / self.limit
+        worst = [part.max(axis=1, initial=0.0) for part in (errors[:, self.is_voltage], errors[:, ~self.is_voltage], ratios)]
+        return Scores(np.array([*worst, np.maximum(ratios - level, 0.0).sum(axis=1), np.square(ratios).sum(axis=1)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Island:
+    network: LinearNetwork
+    readings: Rows  # divided by their σ, and sorted by owner: ALWAYS, or one of the island's candidates
+    candidates: int
+    targets: Targets
+
+
+class IslandEvaluator(Protocol):
+    """Scores one island. Its candidates are the given `columns` of the masks."""
+
+    kind: str
+    island: Island
+
+    def scores(self, masks: Bools, columns: Ints, level: float) -> Scores: ...
+
+    def variances(self, masks: Bools, columns: Ints) -> Floats:
+        """(placements, targets)."""
+
+    def additions(self, mask: Bools, added: Ints, level: float) -> Scores:
+        """As `Evaluator.additions`, with `mask` and `added` over the island's own candidates."""

@@ -1,0 +1,56 @@
+"""Runs the radial kernel on an island."""
+
+import threading
+
+import numpy as np
+
+from omep.accuracy.island import Island
+from omep.accuracy.radial.kernel import smooth, tape_size
+from omep.accuracy.radial.lanes import LANES
+from omep.accuracy.radial.tree import flatten
+from omep.arrays import Bools, Floats, Ints
+from omep.scoring import Scores, with_each
+
+_CACHE_LINE = 64
+_workspace = threading.local()
+
+
+class RadialEvaluator:
+    kind = "radial"
+
+    def __init__(self, island: Island) -> None:
+        self.island = island
+        self._tree = flatten(island)
+        self._tape_size = tape_size(self._tree)
+
+    def scores(self, masks: Bools, columns: Ints, level: float) -> Scores:
+        return self._smooth(masks, columns, level, np.empty((0, 0)))
+
+    def variances(self, masks: Bools, columns: Ints) -> Floats:
+        variances = np.empty((len(self.island.targets.limit), _batches(masks) * LANES))
+        self._smooth(masks, columns, 1.0, variances)
+        return variances[:, : len(masks)].T
+
+    def additions(self, mask: Bools, added: Ints, level: float) -> Scores:
+        return self.scores(with_each(mask, added, True), np.arange(len(mask)), level)
+
+    def _smooth(self, masks: Bools, columns: Ints, level: float, variances: Floats) -> Scores:
+        scores = np.empty((_batches(masks), 5, LANES))
+        present = np.empty(len(columns) + 1, dtype=np.int64)
+        # Another layout or a read-only array would be another signature, and so another compilation.
+        masks, columns = np.require(masks, requirements="CW"), np.require(columns, np.int64, "CW")
+        smooth(self._tree, masks, columns, float(level), present, _tape(self._tape_size), scores, variances)
+        return Scores(scores.transpose(1, 0, 2).reshape(5, -1)[:, : len(masks)])
+
+
+def _batches(masks: Bools) -> int:
+    return -(-len(masks) // LANES)
+
+
+def _tape(size: int) -> Floats:
+    """This thread's workspace. It is kept, as fresh pages cost more than the kernel, and aligned to a cache line."""
+    if len(getattr(_workspace, "tape", ())) < size:
+        memory = np.empty(size + _CACHE_LINE // 8)
+        _workspace.tape = memory[-memory.ctypes.data % _CACHE_LINE // 8 :]
+    tape: Floats = _workspace.tape
+    return tape

@@ -1,0 +1,231 @@
+"""The compiled two-pass Gaussian smoother on a tree, for `LANES` placements at a time.
+
+A vertex has a voltage v and takes a current s from its parent through an impedance Z: v_parent = v + Z s. All are
+deviations from the operating point, as real 2-vectors.
+
+**Up.** Given v, the subtree's current is s = Y v + e with cov e = C, and its readings carry the information Λ on v.
+With e = −C λ and x = (v, λ), these blocks form one symmetric matrix, and a parent's is the sum of its children's:
+
+    M = [[Λ, Yᵀ], [Y, −C]]
+
+A row a·v + b·s, with β = (0, b), is mᵀx for m = (a, 0) + M β. Then
+
+    a reading of unit variance:  M ← M + w m mᵀ,  w = 1 / (1 − βᵀM β)
+    the impedance:               M ← M T,         T = (I + Ẑ M)⁻¹,  Ẑ = [[0, Z], [Zᵀ, 0]]
+
+**Down.** S holds the posterior: cov v = S_vv, cov(e, v) = −C S_λv and cov e = C + C S_λλ C. It is the same for all
+children of a vertex, and C is never inverted, so buses that inject exactly zero need no care. Undoing the steps,
+
+    the impedance:  S ← T (S Tᵀ + Ẑ)
+    a reading:      S ← (I + w β mᵀ) S (I + w m βᵀ) − w β βᵀ
+
+and a row's variance is mᵀS m − βᵀM β. The way up leaves T, m and w on a tape, which the way down reads backwards.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+
+from omep.accuracy.radial.lanes import (
+    LANES,
+    above,
+    beside,
+    constant,
+    from_bits,
+    identity,
+    inverse,
+    load,
+    maximum,
+    quarter,
+    sqrt,
+    store,
+    store_upper,
+    symmetric,
+    zeros,
+)
+from omep.arrays import Bools, Floats, Ints
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_BLOCK = 16  # vectors in a 4 × 4 matrix
+_ROW = 5  # vectors that a row leaves on the tape
+
+
+class Tree(NamedTuple):
+    """A radial island, flattened. Children come before their parents, and the source is last.
+
+    Rows are (a, b), sorted by vertex; a `*_start` array gives each vertex's first row.
+    """
+
+    own: Floats  # (vertices, 16): M of the vertex's own loads and shunts
+    impedance: Floats  # (vertices, 4): Z
+    slot: Ints  # where the vertex's children sum their M, and find its S
+    parent_slot: Ints  # equal to `slot` for the first child, which starts the sum
+    slots: int
+    is_leaf: Bools
+    source_spread: Floats  # (2,): the source's voltage at one standard deviation
+    reading_start: Ints
+    reading_rows: Floats  # (readings, 4)
+    reading_device: Ints  # a candidate, or one past the last for a meter that is always there
+    target_start: Ints
+    target_rows: Floats  # (rows, 4)
+    target_closed: Ints  # of each row: the target whose variance it completes, or -1
+    target_weights: Floats  # (targets, 3): is a voltage, is a current, 1 / limit²
+
+
+def tape_size(tree: Tree) -> int:
+    """The floats of workspace that `smooth` may need."""
+    blocks = tree.slots + len(tree.slot)
+    return LANES * (_BLOCK * blocks + _ROW * (len(tree.reading_rows) + len(tree.target_rows)))
+
+
+def _inlined(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+def _compiled(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy", _nrt=False)(function))
+
+
+@_inlined
+def _blocks(a: Any, b: Any, c: Any, d: Any) -> Any:
+    return above(beside(a, b), beside(c, d))
+
+
+@_inlined
+def _block_inverse(a: Any) -> Any:
+    first = inverse(quarter(a, 0, 0))
+    right, below = first @ quarter(a, 0, 1), quarter(a, 1, 0) @ first
+    last = inverse(quarter(a, 1, 1) - quarter(a, 1, 0) @ right)
+    lower = zeros(2, 2) - last @ below
+    return _blocks(first - right @ lower, zeros(2, 2) - right @ last, lower, last)
+
+
+@_inlined
+def _coupling(tree: Tree, vertex: int) -> Any:
+    z = constant(tree.impedance, 4 * vertex, 2, 2)
+    return _blocks(zeros(2, 2), z, z.T, zeros(2, 2))
+
+
+@_inlined
+def _on_voltage(rows: Floats, row: int) -> Any:
+    return above(constant(rows, 4 * row, 2, 1), zeros(2, 1))
+
+
+@_inlined
+def _on_current(rows: Floats, row: int) -> Any:
+    return above(zeros(2, 1), constant(rows, 4 * row + 2, 2, 1))
+
+
+@_inlined
+def _sees_current(rows: Floats, row: int) -> bool:
+    return bool(rows[row, 2] != 0.0 or rows[row, 3] != 0.0)
+
+
+@_inlined
+def _up(tree: Tree, present: Ints, tape: Floats, end: int) -> int:
+    """Sum the tree into the source's slot, and return where the tape ends."""
+    readings, targets = tree.reading_rows, tree.target_rows
+    for vertex in range(len(tree.slot)):
+        slot, parent_slot = _BLOCK * tree.slot[vertex], _BLOCK * tree.parent_slot[vertex]
+        subtree = symmetric(constant(tree.own, _BLOCK * vertex, 4, 4))
+        if not tree.is_leaf[vertex]:
+            subtree = subtree + symmetric(load(tape, slot, 4, 4))
+
+        for row in range(tree.reading_start[vertex], tree.reading_start[vertex + 1]):
+            lanes = present[tree.reading_device[row]]
+            if lanes == 0:
+                continue
+            m, w = _on_voltage(readings, row), from_bits(lanes)
+            if _sees_current(readings, row):
+                beta = _on_current(readings, row)
+                response = subtree @ beta
+                m, w = m + response, w * inverse(1.0 - beta.T @ response)
+                store(tape, end, above(m, w))
+                end += _ROW
+                subtree = symmetric(subtree + (w * m) @ m.T)
+            else:
+                subtree = symmetric(subtree + (w * m) @ m.T)
+
+        for row in range(tree.target_start[vertex], tree.target_start[vertex + 1]):
+            if _sees_current(targets, row):
+                beta = _on_current(targets, row)
+                response = subtree @ beta
+                store(tape, end, above(_on_voltage(targets, row) + response, beta.T @ response))
+                end += _ROW
+
+        transfer = _block_inverse(identity(4) + _coupling(tree, vertex) @ subtree)
+        store(tape, end, transfer)
+        end += _BLOCK
+        if parent_slot == slot:
+            store_upper(tape, slot, subtree @ transfer)
+        else:
+            store_upper(tape, parent_slot, load(tape, parent_slot, 4, 4) + subtree @ transfer)
+    return end
+
+
+@_inlined
+def _down(tree: Tree, present: Ints, tape: Floats, end: int, level: float, variances: Floats, at: int) -> Any:
+    """Recover the variances, and return the five figures of `Scores`, the first three squared."""
+    readings, targets, weights = tree.reading_rows, tree.target_rows, tree.target_weights
+    worst, excess, squares = zeros(3, 1), zeros(1, 1), zeros(1, 1)
+    for vertex in range(len(tree.slot) - 1, -1, -1):
+        end -= _BLOCK
+        transfer = load(tape, end, 4, 4)
+        outside = symmetric(load(tape, _BLOCK * tree.parent_slot[vertex], 4, 4))
+        posterior = symmetric(transfer @ (outside @ transfer.T + _coupling(tree, vertex)))
+
+        variance = zeros(1, 1)
+        for row in range(tree.target_start[vertex + 1] - 1, tree.target_start[vertex] - 1, -1):
+            if _sees_current(targets, row):
+                end -= _ROW
+                m = load(tape, end, 4, 1)
+                variance = variance + m.T @ (posterior @ m) - load(tape, end + 4, 1, 1)
+            else:
+                m = _on_voltage(targets, row)
+                variance = variance + m.T @ (posterior @ m)
+            target = tree.target_closed[row]
+            if target >= 0:
+                variance = maximum(variance, 0.0)
+                if len(variances):
+                    store(variances, target * (variances.shape[1] // LANES) + at, variance)
+                worst = maximum(worst, constant(weights, 3 * target, 3, 1) * variance)
+                square = weights[target, 2] * variance
+                excess, squares = excess + maximum(sqrt(square) - level, 0.0), squares + square
+                variance = zeros(1, 1)
+
+        for row in range(tree.reading_start[vertex + 1] - 1, tree.reading_start[vertex] - 1, -1):
+            if present[tree.reading_device[row]] != 0 and _sees_current(readings, row):
+                end -= _ROW
+                m, w, beta = load(tape, end, 4, 1), load(tape, end + 4, 1, 1), _on_current(readings, row)
+                pull = w * (posterior @ m)
+                half = pull + (0.5 * w * (m.T @ pull - 1.0)) * beta
+                posterior = symmetric(posterior + beta @ half.T + half @ beta.T)
+        store_upper(tape, _BLOCK * tree.slot[vertex], posterior)
+    return above(sqrt(worst), above(excess, squares))
+
+
+@_compiled
+def smooth(
+    tree: Tree, masks: Bools, columns: Ints, level: float, present: Ints, tape: Floats, scores: Floats, variances: Floats
+) -> None:
+    """Score `masks[:, columns]`.
+
+    `scores` (batches, 5, LANES) receives the figures of `Scores`, and `variances` (targets, batches × LANES) those of
+    all targets, unless it is empty. `present` (candidates + 1,) and `tape` are workspace.
+    """
+    first_free = _BLOCK * tree.slots
+    present[len(columns)] = (1 << LANES) - 1
+    for batch in range(len(scores)):
+        for candidate in range(len(columns)):
+            present[candidate] = 0
+        for lane in range(min(LANES, len(masks) - batch * LANES)):
+            for candidate in range(len(columns)):
+                present[candidate] |= np.int64(masks[batch * LANES + lane, columns[candidate]]) << lane
+
+        end = _up(tree, present, tape, first_free)
+        spread = above(constant(tree.source_spread, 0, 2, 1), zeros(2, 1))
+        information = spread.T @ symmetric(load(tape, 0, 4, 4)) @ spread
+        store_upper(tape, 0, inverse(1.0 + information) * (spread @ spread.T))
+        store(scores, 5 * batch, _down(tree, present, tape, end, level, variances, batch))

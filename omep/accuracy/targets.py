@@ -1,0 +1,69 @@
+"""What is scored: the voltage of every site of the user's, and the current of every branch."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from omep.accuracy.island import Targets
+from omep.accuracy.rows import Quantities, Rows
+from omep.arrays import Bools, Floats, Ints
+from omep.grid.model import Grid
+
+_SHARE_OF_LEVEL = 0.1
+_LEAST_RATING = 1e-6  # of a branch without a rating at a voltage level without any current
+
+
+def scored_nodes(grid: Grid) -> Ints:
+    return np.flatnonzero(np.isin(grid.nodes.site, grid.buses.site))
+
+
+def scored_terminals(grid: Grid) -> Ints:
+    return np.flatnonzero(grid.terminals.is_from_end)
+
+
+def ratings(grids: Sequence[Grid]) -> dict[str, float]:
+    """The rated current of every branch, by id, for one grid in all its operating states.
+
+    A missing rating is the larger of the branch's own current and a tenth of the largest at its voltage level. It
+    belongs to the branch, so the state with the most current decides.
+    """
+    rated: dict[str, float] = {}
+    for grid in grids:
+        ends = scored_terminals(grid)
+        current, branch = np.abs(grid.terminal_current[ends]), grid.terminals.branch[ends]
+        _, level = np.unique(grid.nodes.kv[grid.terminals.node[ends]], return_inverse=True)
+        largest = np.zeros(len(ends))
+        np.maximum.at(largest, level, current)
+        given = grid.branches.rating[branch]
+        values = np.where(np.isnan(given), np.maximum(current, _SHARE_OF_LEVEL * largest[level]), given)
+        for index, value in zip(branch.tolist(), values.tolist(), strict=True):
+            name = grid.branches.ids[index]
+            rated[name] = max(value, rated.get(name, _LEAST_RATING))
+    return rated
+
+
+def accuracy_targets(
+    grid: Grid,
+    quantities: Quantities,
+    has_direction: Callable[[Ints], Bools],
+    rating: Floats,
+    site_limit: Floats,
+    branch_limit: Floats,
+) -> Targets:
+    """One target for each of `scored_nodes`, then one for each of `scored_terminals`.
+
+    A current without a direction is scored as a phasor, with a second row.
+    """
+    nodes, ends = scored_nodes(grid), scored_terminals(grid)
+    branch = grid.terminals.branch[ends]
+    unit, owner = rating[branch] / 100, len(nodes) + np.arange(len(ends))
+    rows = [
+        Rows(quantities.voltage_magnitude(nodes, np.abs(quantities.voltage[nodes]) / 100), np.arange(len(nodes))),
+        Rows(quantities.current_magnitude(ends, unit), owner),
+        Rows(quantities.current_across(ends, unit), owner).taken(~has_direction(ends)),
+    ]
+    return Targets(
+        rows=Rows.stacked(rows),
+        is_voltage=np.arange(len(nodes) + len(ends)) < len(nodes),
+        limit=np.concatenate([site_limit[grid.nodes.site[nodes]], branch_limit[branch]]),
+    )

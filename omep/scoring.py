@@ -1,0 +1,78 @@
+"""What the accuracy model offers and the searches use: scores for batches of placements.
+
+A placement is a mask over the candidates. A target is one scored quantity, and its ratio is its error over its limit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from omep.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Five figures for each placement. None of them rises when a meter is added."""
+
+    table: Floats  # (5, placements), in the order of the properties below
+
+    @property
+    def voltage(self) -> Floats:
+        """The worst voltage error, in per cent."""
+        return np.asarray(self.table[0])
+
+    @property
+    def current(self) -> Floats:
+        """The worst current error, in per cent."""
+        return np.asarray(self.table[1])
+
+    @property
+    def ratio(self) -> Floats:
+        """The worst target's ratio."""
+        return np.asarray(self.table[2])
+
+    @property
+    def excess(self) -> Floats:
+        """The sum over the targets of max(ratio − level, 0), for the level that was asked for."""
+        return np.asarray(self.table[3])
+
+    @property
+    def squares(self) -> Floats:
+        """The sum of the targets' squared ratios."""
+        return np.asarray(self.table[4])
+
+    @classmethod
+    def of_no_targets(cls, placements: int) -> "Scores":
+        return cls(np.zeros((5, placements)))
+
+    def joined(self, other: "Scores") -> "Scores":
+        """The scores of the same placements over the targets of both."""
+        return Scores(np.vstack([np.maximum(self.table[:3], other.table[:3]), self.table[3:] + other.table[3:]]))
+
+
+class Evaluator(Protocol):
+    """Scores placements. All methods are safe to call from several threads."""
+
+    @property
+    def candidates(self) -> int: ...
+
+    def scores(self, masks: Bools, level: float = 1.0) -> Scores:
+        """The scores of `masks` (placements, candidates)."""
+
+    def additions(self, mask: Bools, added: Ints, level: float = 1.0) -> Scores:
+        """The scores of `mask` with one more meter, for each of the candidates in `added`."""
+
+    def ratios(self, masks: Bools) -> Floats:
+        """(placements, targets): the ratio of every target."""
+
+    def parts(self) -> Sequence[tuple[Ints, "Evaluator"]]:
+        """Independent pieces, such as islands, each with its candidates. No meter helps a target of another piece."""
+
+
+def with_each(mask: Bools, changed: Ints, value: bool) -> Bools:
+    """One copy of `mask` for each of the candidates in `changed`, with that candidate set to `value`."""
+    masks = np.tile(mask, (len(changed), 1))
+    masks[np.arange(len(changed)), changed] = value
+    return masks
