@@ -1,0 +1,101 @@
+"""A sparse Newton-Raphson power flow on a bus admittance matrix."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from omep.arrays import Complexes, Floats, Ints, Sparse
+from omep.errors import PowerFlowError
+
+# The equations also have roots near zero voltage, at which no grid runs.
+LEAST_VOLTAGE_PU = 0.1
+
+NO_SOLUTION = (
+    "the power flow does not converge, so the grid probably cannot carry its load. "
+    "Check the units (kW given as MW, metres as km, ohms as per unit) and the transformers' ratios and phase shifts."
+)
+
+_MOST_ITERATIONS = 50
+_LONGEST_STEP = 0.5
+_CONVERGED_STEP = 1e-10
+_ROUNDING_STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlowProblem:
+    """Every node must be connected to a source. All values are in per unit."""
+
+    admittance: Sparse  # (nodes, nodes)
+    drawn: Complexes  # (nodes,): constant power, negative for generation
+    source_node: Ints
+    source_voltage: Complexes
+    pv_node: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # their reactive power is free
+    pv_magnitude: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def solve_power_flow(problem: PowerFlowProblem, start: Complexes | None = None) -> Complexes:
+    """The voltages V (nodes,) with V ∘ conj(Y V) + drawn = 0 at every node but the sources.
+
+    Newton's method starts from `start`, or else from the voltages without load, which carry every tap and phase
+    shift. The step decides convergence, not the mismatch: beside an admittance of 1e8, rounding alone leaves a
+    mismatch of 1e-8.
+    """
+    admittance = sparse.csr_array(problem.admittance, dtype=complex)
+    free = np.setdiff1d(np.arange(admittance.shape[0]), problem.source_node)
+    pq = np.setdiff1d(free, problem.pv_node)
+    voltage = _no_load_voltage(admittance, problem, free) if start is None else start.astype(complex)
+    voltage[problem.pv_node] = problem.pv_magnitude * np.exp(1j * np.angle(voltage[problem.pv_node]))
+    voltage[problem.source_node] = problem.source_voltage
+    if not len(free):
+        return voltage
+
+    previous = np.inf
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_ITERATIONS):
+            step = _newton_step(admittance, voltage, problem.drawn, free, pq)
+            size = np.abs(step).max()
+            if not np.isfinite(size):
+                break
+            step *= _LONGEST_STEP / max(size, _LONGEST_STEP)
+            voltage[free] *= np.exp(1j * step[: len(free)])
+            voltage[pq] *= 1 + step[len(free) :]
+            # A small step that has stopped shrinking is rounding noise.
+            if size < _CONVERGED_STEP or previous / 2 < size < _ROUNDING_STEP:
+                if np.abs(voltage).min() < LEAST_VOLTAGE_PU:
+                    break
+                return voltage
+            previous = size
+    raise PowerFlowError(NO_SOLUTION)
+
+
+def _no_load_voltage(admittance: Sparse, problem: PowerFlowProblem, free: Ints) -> Complexes:
+    voltage = np.zeros(admittance.shape[0], dtype=complex)
+    voltage[problem.source_node] = problem.source_voltage
+    if len(free):
+        voltage[free] = _factor(admittance[free][:, free]).solve(-(admittance @ voltage)[free])
+    return voltage
+
+
+def _newton_step(admittance: Sparse, voltage: Complexes, drawn: Complexes, free: Ints, pq: Ints) -> Floats:
+    """The change of the angles at `free`, then the relative change of the magnitudes at `pq`.
+
+    With S = V ∘ conj(Y V) and M = diag(V) conj(Y diag(V)): ∂S/∂θ = j (diag(S) − M) and ∂S/∂ln|V| = diag(S) + M.
+    """
+    power = voltage * (admittance @ voltage).conj()
+    diagonal = sparse.diags_array(voltage)
+    mutual = diagonal @ (admittance @ diagonal).conj()
+    by_angle = (1j * (sparse.diags_array(power) - mutual)).tocsc()[:, free]
+    by_magnitude = (sparse.diags_array(power) + mutual).tocsc()[:, pq]
+    columns = sparse.hstack([by_angle, by_magnitude], format="csr")
+    jacobian = sparse.vstack([columns[free].real, columns[pq].imag])
+    mismatch = power + drawn
+    return np.asarray(_factor(jacobian).solve(-np.concatenate([mismatch[free].real, mismatch[pq].imag])))
+
+
+def _factor(matrix: Sparse) -> Sparse:
+    try:
+        return splu(matrix.tocsc())
+    except RuntimeError as error:  # SuperLU's word for a singular matrix
+        raise PowerFlowError(NO_SOLUTION) from error

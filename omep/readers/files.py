@@ -1,0 +1,83 @@
+"""Opens a grid file, decodes its text and recognizes its format."""
+
+import codecs
+import re
+from enum import Enum, auto
+from pathlib import Path
+
+from omep.errors import GridError, did_you_mean
+
+_FORMATS = "omep reads pandapower JSON files, pandapower workbooks (.xlsx) and MATPOWER cases (.m)."
+
+# The mark of UTF-32 begins with that of UTF-16, so it comes first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+_REFUSED = {
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp0", b"ccopy_reg"): (
+        "this is a Python pickle, which can run any code when it is opened. "
+        "If you trust it, open it with pandapower.from_pickle and save it with pandapower.to_json."
+    ),
+    (b"MATLAB 5", b"MATLAB 7"): "this is a binary MATLAB file. Save the case as a .m file with MATPOWER's savecase.",
+    (b"\xd0\xcf\x11\xe0",): "this is an old (.xls) or encrypted workbook. Save it as .xlsx, without a password.",
+    (b"\x1f\x8b",): "this file is compressed. Unpack it first.",
+    (b"version https://git-lfs",): 'this is a Git LFS pointer, not the grid. Fetch the file with "git lfs pull".',
+}
+
+
+class Format(Enum):
+    MATPOWER = auto()
+    PANDAPOWER_JSON = auto()
+    WORKBOOK = auto()
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise GridError(f"{path}: this is a folder. Name the grid file in it. {_FORMATS}")
+        return path.read_bytes()
+    except FileNotFoundError:
+        hint = did_you_mean(path.name, (other.name for other in path.parent.glob("*")))
+        raise GridError(f"{path}: there is no such file.{hint or ' Check the path.'}") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise GridError(f"{path}: the file cannot be opened ({cause}). Check the path and its permissions.") from error
+
+
+def decode(path: Path, content: bytes) -> str:
+    """The file's text, with plain line ends.
+
+    Text that is not Unicode is taken as Windows-1252. A wrong guess can garble a name or a comment, but no number.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and content[:4].count(0) == 2:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise GridError(f"{path}: the file is cut short or is not text. Export it again. {_FORMATS}") from None
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Ctrl-Z ends the files of some old Windows tools.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def recognize(path: Path, content: bytes) -> Format:
+    """The format, by the content. The suffix only decides which reader explains an unrecognizable file."""
+    for signatures, reason in _REFUSED.items():
+        if content.startswith(signatures):
+            raise GridError(f"{path}: {reason}")
+    if content.startswith(b"PK\x03\x04"):
+        return Format.WORKBOOK
+    text = decode(path, content).lstrip()
+    if not text:
+        raise GridError(f"{path}: the file is empty. Export the grid again.")
+    if text.startswith("{"):
+        return Format.PANDAPOWER_JSON
+    if re.search(r"^[ \t]*(function\b.*=|\w+\.(bus|baseMVA)[ \t]*=)", text, re.MULTILINE) or path.suffix == ".m":
+        return Format.MATPOWER
+    raise GridError(f"{path}: the file is damaged or in an unknown format. {_FORMATS}")

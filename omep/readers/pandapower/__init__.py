@@ -1,0 +1,1 @@
+"""pandapower nets: as objects, by name, from SimBench, and from JSON files and workbooks."""

@@ -1,0 +1,68 @@
+"""The grids that pandapower and SimBench ship."""
+
+import inspect
+import random
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import pandapower.networks
+from pandapower import pandapowerNet
+
+from omep.errors import GridError, MissingExtraError, did_you_mean
+from omep.readers.pandapower.network import PandapowerNetwork
+from omep.readers.pandapower.quiet import quiet
+
+
+@cache
+def grid_functions() -> dict[str, Callable[[], pandapowerNet]]:
+    """pandapower's functions that make a grid from no argument, under their own names and under short ones."""
+    found = {}
+    for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction):
+        if name.startswith("_") or not function.__module__.startswith("pandapower.networks."):
+            continue
+        try:
+            inspect.signature(function).bind()
+        except TypeError:
+            continue
+        short = name.removeprefix("create_").replace("_network", "")
+        found[name.casefold()] = found[short.casefold()] = function
+    return found
+
+
+def is_known(name: str) -> bool:
+    return name.strip().casefold() in grid_functions()
+
+
+def named_network(name: str) -> PandapowerNetwork:
+    name = name.strip()
+    if not is_known(name):
+        files = [path.name for path in Path().glob("*") if path.suffix in (".json", ".m", ".xlsx")]
+        hint = did_you_mean(name, [*grid_functions(), *files])
+        raise GridError(
+            f'"{name}" is neither a file nor the name of a pandapower grid.{hint} '
+            "Give a path, simbench:CODE, or a name such as case33bw, cigre_mv or mv_oberrhein."
+        )
+    with quiet():
+        # The Kerber grids draw their house connections at random, and a name must always mean the same grid.
+        state = random.getstate()
+        random.seed(0)
+        try:
+            return PandapowerNetwork(name, grid_functions()[name.casefold()]())
+        finally:
+            random.setstate(state)
+
+
+def simbench_network(code: str) -> PandapowerNetwork:
+    with quiet():
+        try:
+            import simbench
+        except ImportError as error:
+            raise MissingExtraError.naming("Reading a SimBench grid", "simbench") from error
+
+        codes = {known.casefold(): known for known in simbench.collect_all_simbench_codes()}
+        if code.casefold() not in codes:
+            hint = did_you_mean(code, codes.values()) or ' A code looks like "1-MV-semiurb--2-sw".'
+            raise GridError(f'"{code}" is not a SimBench code.{hint}')
+        code = codes[code.casefold()]
+        return PandapowerNetwork.copy_of(simbench.get_simbench_net(code), f"simbench:{code}")

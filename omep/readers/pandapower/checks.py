@@ -1,0 +1,155 @@
+"""Finds every fault in a net's data, before pandapower trips over the first or computes with it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from omep.arrays import Bools, Floats
+from omep.errors import listing
+from omep.readers.faults import TRANSMISSION_KV
+from omep.readers.pandapower.tables import MODELLED, SWITCHED, UNMODELLED, Table, in_service, numbers
+
+_POWER_COLUMNS = ("p_", "q_", "ps_", "qs_", "pz_", "qz_", "pn_")
+
+
+def find_faults(net: pandapowerNet) -> list[str]:
+    """One sentence or two for each fault. The parameters of elements out of service do not matter."""
+    if faults := list(_layout_faults(net)):
+        return faults
+    live = {kind: net[kind] if kind == "bus" else net[kind][in_service(net[kind])] for kind in MODELLED}
+    return [
+        *_unmodelled_elements(net),
+        *(fault for kind, table in live.items() for fault in _cell_faults(kind, table, net.bus)),
+        *_switch_faults(net),
+        *_equipment_faults(live),
+        *_supply_faults(live),
+    ]
+
+
+def _offenders(kind: str, table: Table, wrong: Bools, column: str, cause: str) -> Iterator[str]:
+    if wrong.any():
+        values = dict.fromkeys(_shown(value) for value in table[column][wrong])
+        yield f"{kind} {listing(table.index[wrong])}: {column} is {listing(values, 3)}{cause}"
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, str):
+        return f'"{value}"'
+    return "empty" if pd.isna(value) is True else str(value)
+
+
+def _layout_faults(net: pandapowerNet) -> Iterator[str]:
+    for kind, columns in MODELLED.items():
+        table = net.get(kind)
+        if not isinstance(table, pd.DataFrame):
+            yield f"the table {kind} is missing or damaged. Export the net again."
+            continue
+        needed = columns.buses + columns.numbers + columns.flags + (("et", "element") if kind == "switch" else ())
+        if len(table) and (missing := [column for column in needed if column not in table]):
+            yield f"the table {kind} lacks {listing(missing)}. Add what is missing, or run pandapower.convert_format."
+        if table.index.has_duplicates:
+            twice = table.index[table.index.duplicated()].unique()
+            yield f"the table {kind} uses the index {listing(twice)} more than once. Give each row its own."
+        if len(table) and table.index.inferred_type != "integer":
+            yield f"the index of the table {kind} has gaps or text in it. Give each row a whole number."
+    frequency = net.get("f_hz")
+    if not (isinstance(frequency, int | float | np.number) and 0 < frequency < np.inf):
+        yield f"f_hz is {_shown(frequency)}. Set it to the grid's frequency, such as 50."
+
+
+def _unmodelled_elements(net: pandapowerNet) -> Iterator[str]:
+    for kind in UNMODELLED:
+        table = net.get(kind)
+        if isinstance(table, pd.DataFrame) and in_service(table).any():
+            yield (
+                f"{kind} {listing(table.index[in_service(table)])}: omep cannot model this kind of element. "
+                "Take it out of service, or replace it with loads and generators of the same power."
+            )
+
+
+def _cell_faults(kind: str, table: Table, buses: Table) -> Iterator[str]:
+    if table.empty:
+        return
+    columns = MODELLED[kind]
+    for column in columns.buses:
+        absent = ~table[column].isin(buses.index).to_numpy()
+        yield from _offenders(
+            kind, table, absent, column, ", which is not in the bus table. Correct it or add the bus."
+        )
+    for column in columns.flags:
+        yield from _offenders(
+            kind, table, ~np.isin(numbers(table, column), (0, 1)), column, ". Set it to true or false."
+        )
+    for column in columns.numbers:
+        values = numbers(table, column)
+        yield from _offenders(kind, table, ~np.isfinite(values), column, ". Give a finite number.")
+        if column in columns.not_negative:
+            yield from _offenders(kind, table, values < 0, column, ". Give zero or more.")
+        if column in columns.positive:
+            yield from _offenders(kind, table, values <= 0, column, ". Give a number above zero.")
+
+
+def _switch_faults(net: pandapowerNet) -> Iterator[str]:
+    switches = net.switch
+    if switches.empty:
+        return
+    unknown = ~switches.et.isin(list(SWITCHED)).to_numpy()
+    yield from _offenders("switch", switches, unknown, "et", f". Give one of {listing(SWITCHED)}.")
+    yield from _offenders("switch", switches, numbers(switches, "z_ohm") < 0, "z_ohm", ". Give zero or more.")
+    for letter, kind in SWITCHED.items():
+        table = switches[switches.et == letter]
+        exists = table.element.isin(net[kind].index).to_numpy()
+        cause = f", which is not in the {kind} table. Correct it or remove the switch."
+        yield from _offenders("switch", table, ~exists, "element", cause)
+        # A closed switch changes nothing wherever it sits, but an open one would open the wrong end.
+        table = table[exists & (numbers(table, "closed") == 0)]
+        if kind != "bus" and len(table):
+            ends = net[kind].loc[table.element, list(MODELLED[kind].buses)].to_numpy()
+            astray = (ends != table.bus.to_numpy()[:, None]).all(axis=1)
+            yield from _offenders("switch", table, astray, "bus", f", which is no end of its {kind}. Correct it.")
+
+
+def _equipment_faults(live: dict[str, Table]) -> Iterator[str]:
+    def bus_kv(table: Table, column: str) -> Floats:
+        return numbers(live["bus"].reindex(table[column]), "vn_kv") if len(table) else np.empty(0)
+
+    lines, trafos, loads, motors = live["line"], live["trafo"], live["load"], live["motor"]
+    for kind, bus, columns in (
+        ("line", "from_bus", ("r_ohm_per_km", "c_nf_per_km", "g_us_per_km")),
+        ("trafo", "hv_bus", ("vk_percent", "vkr_percent", "i0_percent")),
+    ):
+        table = live[kind]
+        for column in columns:
+            negative = (numbers(table, column) < 0) & (bus_kv(table, bus) < TRANSMISSION_KV)
+            yield from _offenders(kind, table, negative, column, ". Give zero or more.")
+    for column in ("max_i_ka", "df"):
+        yield from _offenders("line", lines, numbers(lines, column) < 0, column, ". Give zero or more.")
+
+    total, resistive = np.abs(numbers(trafos, "vk_percent")), np.abs(numbers(trafos, "vkr_percent"))
+    yield from _offenders("trafo", trafos, total == 0, "vk_percent", ". Give the short-circuit voltage.")
+    cause = ", more than the vk_percent that it is part of. Correct one of them."
+    yield from _offenders("trafo", trafos, (resistive > total) & (total > 0), "vkr_percent", cause)
+    yield from _offenders("motor", motors, numbers(motors, "cos_phi") > 1, "cos_phi", ". Give 1 or less.")
+    for part in "pq":
+        impedance, current = f"const_z_{part}_percent", f"const_i_{part}_percent"
+        excess = numbers(loads, impedance) + numbers(loads, current) > 100
+        yield from _offenders("load", loads, excess, impedance, f", above 100 together with {current}. Lower one.")
+
+
+def _supply_faults(live: dict[str, Table]) -> Iterator[str]:
+    buses = live["bus"].index[in_service(live["bus"])]
+    slack_gens = live["gen"][numbers(live["gen"], "slack") == 1]
+    if not any(len(table) and table.bus.isin(buses).any() for table in (live["ext_grid"], slack_gens)):
+        yield "there is no source in service. Add an ext_grid at the feeding bus, or set slack on a gen."
+    powers = (
+        numbers(table, column)
+        for kind, table in live.items()
+        for column in MODELLED[kind].finite
+        if kind != "shunt" and column.startswith(_POWER_COLUMNS)
+    )
+    if not any(power.any() for power in powers):
+        count = len(live["load"])
+        cause = f"p_mw and q_mvar are 0 for every load ({count} in service)" if count else "none is in service"
+        yield f"there is no load or generation: {cause}. Give the loads their typical or peak power."

@@ -1,0 +1,58 @@
+"""Runs pandapower's power flow on a prepared net."""
+
+from typing import Any
+
+import numpy as np
+import pandapower
+from pandapower import pandapowerNet
+from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, T_BUS
+
+from omep.errors import GridError, PowerFlowError
+from omep.grid.powerflow import LEAST_VOLTAGE_PU, NO_SOLUTION
+
+# The options of `net.user_pf_options` that describe the grid. The others tune a solver.
+_HONOURED = (
+    *("calculate_voltage_angles", "consider_line_temperature", "enforce_p_lims", "enforce_q_lims"),
+    *("switch_rx_ratio", "trafo3w_losses", "trafo_model", "voltage_depend_loads"),
+)
+
+_TOLERANCE_MVA = 1e-8
+
+# Most grids are solved by the first attempt. Voltage-dependent loads are missing from pandapower's Jacobian, and
+# make Newton's method converge slowly.
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"init": "auto", "max_iteration": 10},
+    {"init": "auto", "max_iteration": 60},
+    {"init": "flat", "max_iteration": 60},
+)
+
+
+def run_power_flow(name: str, net: pandapowerNet) -> None:
+    """Leaves the solution in `net`, in its result tables and its internal ones."""
+    given = net.get("user_pf_options") or {}
+    options = {key: given[key] for key in _HONOURED if key in given}
+    net["user_pf_options"] = {}
+    net["ignored_pf_options"] = [key for key in ("distributed_slack", "tdpf") if given.get(key)]
+    tolerance = _TOLERANCE_MVA
+    for attempt in _ATTEMPTS:
+        try:
+            pandapower.runpp(net, numba=False, lightsim2grid=False, tolerance_mva=tolerance, **options, **attempt)
+        except pandapower.LoadflowNotConverged:
+            tolerance = max(_TOLERANCE_MVA, rounding_mva(net))
+            continue
+        except Exception as error:  # pandapower reports bad data with every class of exception
+            raise GridError(
+                f"{name}: pandapower cannot build a power flow from this net ({type(error).__name__}: {error}). "
+                "Correct that, or look for the cause with pandapower.diagnostic."
+            ) from error
+        if np.abs(net._ppc["internal"]["V"]).min() >= LEAST_VOLTAGE_PU:
+            return
+    raise PowerFlowError(f"{name}: {NO_SOLUTION}")
+
+
+def rounding_mva(net: pandapowerNet) -> float:
+    """The mismatch that rounding alone can leave at the node with the largest admittances."""
+    branch = net._ppc["branch"].real
+    admittance = np.nan_to_num(1 / np.hypot(branch[:, BR_R], branch[:, BR_X]))
+    ends = branch[:, [F_BUS, T_BUS]].astype(np.int64).ravel()
+    return float(8 * np.finfo(float).eps * np.bincount(ends, np.repeat(admittance, 2), minlength=1).max())
