@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 
 import pandapower.networks
 from pandapower import pandapowerNet
@@ -48,9 +49,17 @@ def named_network(name: str) -> PandapowerNetwork:
         state = random.getstate()
         random.seed(0)
         try:
-            return PandapowerNetwork(name, grid_functions()[name.casefold()]())
+            return PandapowerNetwork(name, _without_power_flow(grid_functions()[name.casefold()])())
         finally:
             random.setstate(state)
+
+
+def _without_power_flow(function: Callable[[], pandapowerNet]) -> Callable[[], pandapowerNet]:
+    """A copy of the function that skips its closing `runpp`, which compiles for seconds and whose results omep drops."""
+    names = {**function.__globals__, "runpp": lambda *_, **__: None}
+    twin = FunctionType(function.__code__, names, argdefs=function.__defaults__, closure=function.__closure__)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    return twin
 
 
 def simbench_network(code: str) -> PandapowerNetwork:

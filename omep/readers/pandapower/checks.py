@@ -118,7 +118,7 @@ def _equipment_faults(live: dict[str, Table]) -> Iterator[str]:
     lines, trafos, loads, motors = live["line"], live["trafo"], live["load"], live["motor"]
     for kind, bus, columns in (
         ("line", "from_bus", ("r_ohm_per_km", "c_nf_per_km", "g_us_per_km")),
-        ("trafo", "hv_bus", ("vk_percent", "vkr_percent", "i0_percent")),
+        ("trafo", "hv_bus", ("vk_percent", "vkr_percent")),
     ):
         table = live[kind]
         for column in columns:

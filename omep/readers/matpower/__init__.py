@@ -1,0 +1,1 @@
+"""MATPOWER cases. A case is a MATLAB program, so reading one takes a small interpreter."""

@@ -1,0 +1,157 @@
+"""Builds the `Grid` of a checked case and solves its power flow."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from omep.arrays import Bools, Complexes, Floats, Ints
+from omep.errors import PowerFlowError, listing
+from omep.grid.model import BASE_MVA, LEAST_IMPEDANCE_PU, Branches, Buses, Grid, Injections, Nodes, Sources, Terminals
+from omep.grid.powerflow import PowerFlowProblem, solve_power_flow
+from omep.readers.faults import dead_bus_warnings, is_real_rating, require_load
+from omep.readers.matpower import columns as col
+
+
+def assemble(name: str, base_mva: float, bus: Floats, gen: Floats, branch: Floats, names: tuple[str, ...]) -> Grid:
+    order = np.argsort(bus[:, col.BUS_I])
+    is_live = _energized(bus[order], gen, branch)
+    dead = _bus_ids(bus[order[~is_live]])
+    order = order[is_live]
+    bus = bus[order]
+    gen_rows, branch_rows = _rows_in_service(bus, gen, branch)
+    branches, terminals = _branches(base_mva, bus, branch[branch_rows], branch_rows)
+
+    gen = gen[gen_rows]
+    gen_ids = np.array([f"gen:{row + 1}" for row in gen_rows])
+    gen_node = _nodes_of(bus, gen[:, col.GEN_BUS])
+    gen_type = bus[gen_node, col.BUS_TYPE]
+    is_source = gen_type == col.REF
+    source_node, first = np.unique(gen_node[is_source], return_index=True)
+    set_point = np.ones(len(bus))
+    set_point[gen_node] = gen[:, col.VG]  # as in MATPOWER, the last generator of a bus decides
+
+    load_node = np.flatnonzero(bus[:, [col.PD, col.QD]].any(axis=1))
+    load = bus[load_node, col.PD] + 1j * bus[load_node, col.QD]
+    output = (gen[:, col.PG] + 1j * np.where(gen_type == col.PV, 0, gen[:, col.QG]))[~is_source]
+    site = np.arange(len(bus), dtype=np.int64)
+    unsolved = Grid(
+        name=name,
+        buses=Buses(_bus_ids(bus), tuple(names[row] for row in order), site, xy=np.full((len(bus), 2), np.nan)),
+        nodes=Nodes(
+            site=site,
+            kv=bus[:, col.BASE_KV],
+            voltage=set_point * np.exp(1j * np.deg2rad(bus[:, col.VA])),
+            shunt=sparse.diags_array((bus[:, col.GS] + 1j * bus[:, col.BS]) / BASE_MVA).tocsr(),
+        ),
+        branches=branches,
+        terminals=terminals,
+        injections=Injections(
+            ids=(*(f"load:{number}" for number in _bus_ids(bus[load_node])), *gen_ids[~is_source].tolist()),
+            kinds=("load",) * len(load) + ("generator",) * len(output),
+            node=np.concatenate([load_node, gen_node[~is_source]]),
+            power=np.concatenate([load, -output]) / BASE_MVA,
+        ),
+        sources=Sources(ids=tuple(gen_ids[is_source][first].tolist()), node=source_node),
+        dead_buses=dead,
+        warnings=(
+            *dead_bus_warnings(dead),
+            *_assumptions(bus, source_node, np.delete(gen_ids[is_source], first).tolist()),
+        ),
+    )
+    require_load(unsolved)
+    return _solved(unsolved, regulating=len(load) + np.flatnonzero(gen_type[~is_source] == col.PV))
+
+
+def _bus_ids(bus: Floats) -> tuple[str, ...]:
+    return tuple(str(int(number)) for number in bus[:, col.BUS_I])
+
+
+def _nodes_of(bus: Floats, numbers: Floats) -> Ints:
+    return np.searchsorted(bus[:, col.BUS_I], numbers).astype(np.int64)
+
+
+def _rows_in_service(bus: Floats, gen: Floats, branch: Floats) -> tuple[Ints, Ints]:
+    """The generators and the branches that are in service, along with their buses."""
+    numbers = bus[bus[:, col.BUS_TYPE] != col.ISOLATED, col.BUS_I]
+    connected = np.isin(branch[:, [col.F_BUS, col.T_BUS]], numbers).all(axis=1)
+    return (
+        np.flatnonzero((gen[:, col.GEN_STATUS] > 0) & np.isin(gen[:, col.GEN_BUS], numbers)),
+        np.flatnonzero((branch[:, col.BR_STATUS] > 0) & connected),
+    )
+
+
+def _energized(bus: Floats, gen: Floats, branch: Floats) -> Bools:
+    gen_rows, branch_rows = _rows_in_service(bus, gen, branch)
+    ends = _nodes_of(bus, branch[branch_rows][:, [col.F_BUS, col.T_BUS]])
+    graph = sparse.coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(bus), len(bus)))
+    _, island = csgraph.connected_components(graph, directed=False)
+    feeds = (bus[:, col.BUS_TYPE] == col.REF) & np.isin(bus[:, col.BUS_I], gen[gen_rows, col.GEN_BUS])
+    return np.isin(island, island[feeds])
+
+
+def _branches(base_mva: float, bus: Floats, branch: Floats, rows: Ints) -> tuple[Branches, Terminals]:
+    """Each branch is an ideal transformer of ratio t at its from end, then a π of series y and charging b.
+
+    Its two-port is [[(y + jb/2) / |t|², −y / conj(t)], [−y / t, y + jb/2]].
+    """
+    impedance = (branch[:, col.BR_R] + 1j * branch[:, col.BR_X]) * BASE_MVA / base_mva
+    series = 1 / np.where(np.abs(impedance) < LEAST_IMPEDANCE_PU, 1j * LEAST_IMPEDANCE_PU, impedance)
+    own = series + 0.5j * branch[:, col.BR_B] * base_mva / BASE_MVA
+    tap, shift = branch[:, col.TAP], branch[:, col.SHIFT]
+    ratio = np.where(tap == 0, 1, tap) * np.exp(1j * np.deg2rad(shift))
+    blocks = np.stack([own / np.abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, own], axis=1).reshape(
+        -1, 2, 2
+    )
+
+    ends = _nodes_of(bus, branch[:, [col.F_BUS, col.T_BUS]])
+    kv = bus[ends, col.BASE_KV]
+    # A transformer is scored at its high-voltage side, whichever the file names first.
+    steps_up = (kv[:, 1] > kv[:, 0]) & (kv[:, 0] > 0)
+    ends[steps_up], blocks[steps_up] = ends[steps_up, ::-1], blocks[steps_up, ::-1, ::-1]
+    high_kv = kv.max(axis=1)
+    rated_mva = branch[:, col.RATE_A]
+    # Without a base voltage the current in kA is unknown, so the rating is taken at its word.
+    rated_ka = rated_mva / (np.sqrt(3) * np.where(high_kv > 0, high_kv, 1))
+    is_rated = np.where(high_kv > 0, is_real_rating(rated_ka), np.isfinite(rated_mva) & (rated_mva > 0))
+    branches = Branches(
+        ids=tuple(f"branch:{row + 1}" for row in rows),
+        names=("",) * len(rows),
+        is_transformer=(tap != 0) | (shift != 0) | ((kv[:, 0] != kv[:, 1]) & kv.all(axis=1)),
+        rating=np.where(is_rated, rated_mva / BASE_MVA, np.nan),
+    )
+    return branches, Terminals.of_two_ports(ends, blocks, np.arange(len(rows)), np.ones(len(rows), dtype=bool))
+
+
+def _assumptions(bus: Floats, source_node: Ints, merged_sources: list[str]) -> Iterator[str]:
+    if merged_sources:
+        yield f"Sources at one site count as one, so these are left out: {listing(merged_sources)}."
+    others = np.delete(bus, source_node, axis=0)
+    if idle := _bus_ids(others[others[:, col.BUS_TYPE] == col.REF]):
+        yield f"A reference bus without a generator in service is not a source: {listing(idle)}."
+
+
+def _solved(grid: Grid, regulating: Ints) -> Grid:
+    """The grid at its operating point. It comes with its set points and the file's angles as its voltages.
+
+    The injections `regulating` hold their nodes' voltage, and share the reactive power that this takes equally.
+    """
+    node, power, given = grid.injections.node, grid.injections.power.copy(), grid.nodes.voltage
+    drawn: Complexes = np.zeros(len(given), dtype=complex)
+    np.add.at(drawn, node, power)
+    held, source = node[regulating], grid.sources.node
+    pv_node = np.unique(held)
+    problem = PowerFlowProblem(grid.admittance, drawn, source, given[source], pv_node, np.abs(given[pv_node]))
+    try:
+        voltage = solve_power_flow(problem)
+    except PowerFlowError:
+        # Long lines without load resonate, so a transmission grid may need the file's own angles as its start.
+        try:
+            voltage = solve_power_flow(problem, start=given)
+        except PowerFlowError as error:
+            raise PowerFlowError(f"{grid.name}: {error}") from None
+    supplied = (voltage * (grid.admittance @ voltage).conj() + drawn).imag
+    power[regulating] -= 1j * supplied[held] / np.bincount(held)[held]
+    return replace(grid, nodes=replace(grid.nodes, voltage=voltage), injections=replace(grid.injections, power=power))

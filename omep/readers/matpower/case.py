@@ -1,0 +1,73 @@
+"""A MATPOWER case after its own unit conversions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from omep.arrays import Floats
+from omep.errors import listing
+from omep.grid.model import Grid
+from omep.readers.faults import refuse
+from omep.readers.matpower.assembly import assemble
+from omep.readers.matpower.checks import find_faults
+from omep.readers.matpower.columns import LEAST_WIDTH
+from omep.readers.matpower.interpreter import run_case
+from omep.readers.matpower.values import Value, matrix
+
+_THREE_PHASE_TABLES = ("bus3p", "buslink", "gen3p", "line3p", "load3p", "shunt3p", "xfmr3p")
+_DCLINE_STATUS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class MatpowerCase:
+    """The tables have MATPOWER's columns and units, and the file's order of rows."""
+
+    name: str
+    base_mva: float
+    bus: Floats
+    gen: Floats
+    branch: Floats
+    bus_names: tuple[str, ...]
+
+    def solve(self) -> Grid:
+        refuse(self.name, find_faults(self.base_mva, self.bus, self.gen, self.branch))
+        return assemble(self.name, self.base_mva, self.bus, self.gen, self.branch, self.bus_names)
+
+
+def read_case(path: Path, text: str) -> MatpowerCase:
+    fields = run_case(str(path), text)
+    refuse(str(path), list(_layout_faults(fields)))
+    bus, gen, branch = (
+        np.asarray(fields[table], dtype=float) if matrix(fields[table]).size else np.empty((0, width))
+        for table, width in LEAST_WIDTH.items()
+    )
+    names = fields.get("bus_name")
+    bus_names = tuple(str(name).strip() for name in names) if isinstance(names, list) else ("",) * len(bus)
+    return MatpowerCase(path.name, np.asarray(fields["baseMVA"], dtype=float).item(), bus, gen, branch, bus_names)
+
+
+def _layout_faults(fields: dict[str, Value]) -> Iterator[str]:
+    base = fields.get("baseMVA")
+    if not isinstance(base, np.ndarray) or base.size != 1:
+        yield "mpc.baseMVA is not set to a number. Every MATPOWER case needs it."
+    for name, width in LEAST_WIDTH.items():
+        table = fields.get(name)
+        if not isinstance(table, np.ndarray):
+            yield f"mpc.{name} is not set to a matrix. Check that the file is a whole MATPOWER case."
+        elif table.size and table.shape[1] < width:
+            yield f"mpc.{name} has {table.shape[1]} columns, but needs {width} or more. Add the missing ones."
+
+    bus, names = fields.get("bus"), fields.get("bus_name")
+    if isinstance(bus, np.ndarray) and isinstance(names, list) and len(names) != len(bus):
+        yield f"mpc.bus_name has {len(names)} names for {len(bus)} buses. Give one a bus, or remove it."
+    links = fields.get("dcline")
+    if isinstance(links, np.ndarray) and links.shape[1] > _DCLINE_STATUS and links[:, _DCLINE_STATUS].any():
+        yield (
+            f"mpc.dcline, row {listing(np.flatnonzero(links[:, _DCLINE_STATUS]) + 1)}: omep cannot model DC lines. "
+            "Take them out of service, or replace them with loads and generators of the same power."
+        )
+    for name in _THREE_PHASE_TABLES:
+        if isinstance(table := fields.get(name), np.ndarray) and table.size:
+            yield f"mpc.{name}: omep cannot model MATPOWER's three-phase elements. Give a balanced case."

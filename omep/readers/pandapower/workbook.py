@@ -1,0 +1,62 @@
+"""Reads the files of `pandapower.to_excel`."""
+
+import io
+import json
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+from pandapower.io_utils import from_dict_of_dfs
+
+from omep.errors import GridError, MissingExtraError
+from omep.readers.pandapower.network import PandapowerNetwork
+from omep.readers.pandapower.screening import UNCAST_COLUMNS, screened
+from omep.readers.pandapower.tables import Table
+from omep.readers.pandapower.upgrade import decoding, upgraded
+
+# The columns whose cells pandapower hands to its JSON decoder, beside `geo`.
+_OBJECT_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic")
+
+
+def read_workbook(path: Path, content: bytes) -> PandapowerNetwork:
+    if find_spec("openpyxl") is None:
+        raise MissingExtraError.naming(f"Reading the workbook {path}", "excel")
+    if b"xl/workbook" not in content:
+        raise GridError(f"{path}: this is a damaged workbook or another kind of archive. Unpack it or export it again.")
+    with decoding(str(path)):
+        sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, index_col=0, engine="openpyxl")
+        if "bus" not in sheets or "parameters" not in sheets:
+            raise GridError(
+                f'{path}: this workbook is not a pandapower net, which has sheets "bus" and "parameters". '
+                "Write one with pandapower.to_excel."
+            )
+        sheets = {name: _without_blank_rows(sheet) for name, sheet in sheets.items()}
+        for name, sheet in sheets.items():
+            for column in sheet.columns.intersection(_OBJECT_COLUMNS):
+                sheet[column] = [_screened_cell(str(path), name, cell) for cell in sheet[column]]
+        if "dtypes" in sheets:
+            # The checks name a cell that holds no number, where a cast would only fail.
+            types = sheets["dtypes"]
+            sheets["dtypes"] = types[~types["column"].isin(UNCAST_COLUMNS) & (types["dtype"] != "float64")]
+        if "parameter" in sheets["parameters"]:
+            # The oldest workbooks list the parameters downwards.
+            sheets["parameters"] = sheets["parameters"].T.reset_index(drop=True)
+
+        # pandapower fails on the drawings of old workbooks, and would decode those of new ones as objects.
+        points = sheets.pop("bus_geodata", None)
+        sheets.pop("line_geodata", None)
+        geo = sheets["bus"].get("geo")
+        net = from_dict_of_dfs({name: sheet.drop(columns="geo", errors="ignore") for name, sheet in sheets.items()})
+        net["bus_geodata"] = points
+        net = upgraded(net)
+        if geo is not None:
+            net.bus["geo"] = geo.to_numpy()
+        return PandapowerNetwork(path.name, net)
+
+
+def _without_blank_rows(sheet: Table) -> Table:
+    return sheet[sheet.index.notna() | sheet.notna().any(axis=1)].copy()
+
+
+def _screened_cell(place: str, sheet: str, cell: object) -> str:
+    return screened(place, json.loads(cell), sheet) if isinstance(cell, str) else "null"
