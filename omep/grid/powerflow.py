@@ -1,5 +1,6 @@
 """A sparse Newton-Raphson power flow on a bus admittance matrix."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +18,7 @@ NO_SOLUTION = (
     "Check the units (kW given as MW, metres as km, ohms as per unit) and the transformers' ratios and phase shifts."
 )
 
+_PLAUSIBLE_DEVIATION_PU = 0.25
 _MOST_ITERATIONS = 50
 _LONGEST_STEP = 0.5
 _CONVERGED_STEP = 1e-10
@@ -35,38 +37,49 @@ class PowerFlowProblem:
     pv_magnitude: Floats = field(default_factory=lambda: np.empty(0))
 
 
-def solve_power_flow(problem: PowerFlowProblem, start: Complexes | None = None) -> Complexes:
+def solve_power_flow(problem: PowerFlowProblem, guess: Complexes | None = None) -> Complexes:
     """The voltages V (nodes,) with V ∘ conj(Y V) + drawn = 0 at every node but the sources.
 
-    Newton's method starts from `start`, or else from the voltages without load, which carry every tap and phase
-    shift. The step decides convergence, not the mismatch: beside an admittance of 1e8, rounding alone leaves a
-    mismatch of 1e-8.
+    Newton's method starts from the voltages without load, which carry every tap and phase shift. Long lines resonate
+    without load, so where those voltages are far from nominal, it starts from `guess`, or else from a flat profile.
+    Each start is the other's fallback.
     """
     admittance = sparse.csr_array(problem.admittance, dtype=complex)
     free = np.setdiff1d(np.arange(admittance.shape[0]), problem.source_node)
+    no_load = _no_load_voltage(admittance, problem, free)
+    if not len(free):
+        return no_load
+    flat = np.full(len(no_load), problem.source_voltage[0], dtype=complex)
+    starts = [no_load, flat if guess is None else guess]
+    if np.abs(np.abs(no_load) - 1).max() > _PLAUSIBLE_DEVIATION_PU:
+        starts.reverse()
+    for start in starts:
+        with suppress(PowerFlowError), np.errstate(all="ignore"):
+            return _newton(admittance, problem, free, start)
+    raise PowerFlowError(NO_SOLUTION)
+
+
+def _newton(admittance: Sparse, problem: PowerFlowProblem, free: Ints, start: Complexes) -> Complexes:
+    """The step decides convergence: beside an admittance of 1e8, rounding alone leaves a mismatch of 1e-8."""
     pq = np.setdiff1d(free, problem.pv_node)
-    voltage = _no_load_voltage(admittance, problem, free) if start is None else start.astype(complex)
+    voltage = start.astype(complex)
     voltage[problem.pv_node] = problem.pv_magnitude * np.exp(1j * np.angle(voltage[problem.pv_node]))
     voltage[problem.source_node] = problem.source_voltage
-    if not len(free):
-        return voltage
-
     previous = np.inf
-    with np.errstate(all="ignore"):
-        for _ in range(_MOST_ITERATIONS):
-            step = _newton_step(admittance, voltage, problem.drawn, free, pq)
-            size = np.abs(step).max()
-            if not np.isfinite(size):
+    for _ in range(_MOST_ITERATIONS):
+        step = _newton_step(admittance, voltage, problem.drawn, free, pq)
+        size = np.abs(step).max()
+        if not np.isfinite(size):
+            break
+        step *= _LONGEST_STEP / max(size, _LONGEST_STEP)
+        voltage[free] *= np.exp(1j * step[: len(free)])
+        voltage[pq] *= 1 + step[len(free) :]
+        # A small step that has stopped shrinking is rounding noise.
+        if size < _CONVERGED_STEP or previous / 2 < size < _ROUNDING_STEP:
+            if np.abs(voltage).min() < LEAST_VOLTAGE_PU:
                 break
-            step *= _LONGEST_STEP / max(size, _LONGEST_STEP)
-            voltage[free] *= np.exp(1j * step[: len(free)])
-            voltage[pq] *= 1 + step[len(free) :]
-            # A small step that has stopped shrinking is rounding noise.
-            if size < _CONVERGED_STEP or previous / 2 < size < _ROUNDING_STEP:
-                if np.abs(voltage).min() < LEAST_VOLTAGE_PU:
-                    break
-                return voltage
-            previous = size
+            return voltage
+        previous = size
     raise PowerFlowError(NO_SOLUTION)
 
 

@@ -30,8 +30,9 @@ def assemble(name: str, base_mva: float, bus: Floats, gen: Floats, branch: Float
     gen_type = bus[gen_node, col.BUS_TYPE]
     is_source = gen_type == col.REF
     source_node, first = np.unique(gen_node[is_source], return_index=True)
-    set_point = np.ones(len(bus))
-    set_point[gen_node] = gen[:, col.VG]  # as in MATPOWER, the last generator of a bus decides
+    set_point = np.where(np.abs(bus[:, col.VM] - 1) < 0.5, bus[:, col.VM], 1)
+    regulates = gen_type != col.PQ
+    set_point[gen_node[regulates]] = gen[regulates, col.VG]  # as in MATPOWER, the last generator of a bus decides
 
     load_node = np.flatnonzero(bus[:, [col.PD, col.QD]].any(axis=1))
     load = bus[load_node, col.PD] + 1j * bus[load_node, col.QD]
@@ -43,7 +44,7 @@ def assemble(name: str, base_mva: float, bus: Floats, gen: Floats, branch: Float
         nodes=Nodes(
             site=site,
             kv=bus[:, col.BASE_KV],
-            voltage=set_point * np.exp(1j * np.deg2rad(bus[:, col.VA])),
+            voltage=np.asarray(set_point * np.exp(1j * np.deg2rad(bus[:, col.VA])), dtype=complex),
             shunt=sparse.diags_array((bus[:, col.GS] + 1j * bus[:, col.BS]) / BASE_MVA).tocsr(),
         ),
         branches=branches,
@@ -134,7 +135,7 @@ def _assumptions(bus: Floats, source_node: Ints, merged_sources: list[str]) -> I
 
 
 def _solved(grid: Grid, regulating: Ints) -> Grid:
-    """The grid at its operating point. It comes with its set points and the file's angles as its voltages.
+    """The grid at its operating point. It comes with its set points, and elsewhere the file's voltages.
 
     The injections `regulating` hold their nodes' voltage, and share the reactive power that this takes equally.
     """
@@ -145,13 +146,9 @@ def _solved(grid: Grid, regulating: Ints) -> Grid:
     pv_node = np.unique(held)
     problem = PowerFlowProblem(grid.admittance, drawn, source, given[source], pv_node, np.abs(given[pv_node]))
     try:
-        voltage = solve_power_flow(problem)
-    except PowerFlowError:
-        # Long lines without load resonate, so a transmission grid may need the file's own angles as its start.
-        try:
-            voltage = solve_power_flow(problem, start=given)
-        except PowerFlowError as error:
-            raise PowerFlowError(f"{grid.name}: {error}") from None
+        voltage = solve_power_flow(problem, guess=given)
+    except PowerFlowError as error:
+        raise PowerFlowError(f"{grid.name}: {error}") from None
     supplied = (voltage * (grid.admittance @ voltage).conj() + drawn).imag
     power[regulating] -= 1j * supplied[held] / np.bincount(held)[held]
     return replace(grid, nodes=replace(grid.nodes, voltage=voltage), injections=replace(grid.injections, power=power))

@@ -15,6 +15,7 @@ from omep.grid.model import BASE_MVA, Buses, Grid, Nodes, Sources
 from omep.readers.faults import dead_bus_warnings, require_load
 from omep.readers.pandapower.branches import read_branches
 from omep.readers.pandapower.injections import balance, read_injections
+from omep.readers.pandapower.powerflow import solved_voltage
 from omep.readers.pandapower.tables import USER_INDEX, element_ids, element_names, in_service, numbers
 
 
@@ -48,7 +49,7 @@ def assemble(name: str, net: pandapowerNet) -> Grid:
 
 def _number_nodes(net: pandapowerNet) -> Ints:
     """The node of each internal row, -1 if it is dead. Nodes follow their lowest bus, and helpers come last."""
-    live_count = len(net._ppc["internal"]["V"])
+    live_count = len(solved_voltage(net))
     rows = np.concatenate([net._pd2ppc_lookups["bus"][: len(net.bus)], np.arange(live_count)])
     order = list(dict.fromkeys(rows[rows < live_count].tolist()))
     node = np.full(len(net._ppc["bus"]), -1, dtype=np.int64)
@@ -57,7 +58,7 @@ def _number_nodes(net: pandapowerNet) -> Ints:
 
 
 def _nodes(net: pandapowerNet, node_of_row: Ints) -> Nodes:
-    voltage = net._ppc["internal"]["V"]
+    voltage = solved_voltage(net)
     row_of_node = np.argsort(node_of_row[: len(voltage)])
     rows = net._ppc["bus"][row_of_node].real
     return Nodes(

@@ -18,7 +18,7 @@ from omep.readers.pandapower.quiet import quiet
 @cache
 def grid_functions() -> dict[str, Callable[[], pandapowerNet]]:
     """pandapower's functions that make a grid from no argument, under their own names and under short ones."""
-    found = {}
+    found: dict[str, Callable[[], pandapowerNet]] = {}
     for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction):
         if name.startswith("_") or not function.__module__.startswith("pandapower.networks."):
             continue
@@ -55,7 +55,7 @@ def named_network(name: str) -> PandapowerNetwork:
 
 
 def _without_power_flow(function: Callable[[], pandapowerNet]) -> Callable[[], pandapowerNet]:
-    """A copy of the function that skips its closing `runpp`, which compiles for seconds and whose results omep drops."""
+    """A copy of the function that skips its closing `runpp`, which compiles for seconds to no purpose here."""
     names = {**function.__globals__, "runpp": lambda *_, **__: None}
     twin = FunctionType(function.__code__, names, argdefs=function.__defaults__, closure=function.__closure__)
     twin.__kwdefaults__ = function.__kwdefaults__

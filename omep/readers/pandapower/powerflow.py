@@ -6,7 +6,9 @@ import numpy as np
 import pandapower
 from pandapower import pandapowerNet
 from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, T_BUS
+from pandapower.pypower.idx_bus import BUS_TYPE, NONE, VA, VM
 
+from omep.arrays import Complexes
 from omep.errors import GridError, PowerFlowError
 from omep.grid.powerflow import LEAST_VOLTAGE_PU, NO_SOLUTION
 
@@ -45,9 +47,16 @@ def run_power_flow(name: str, net: pandapowerNet) -> None:
                 f"{name}: pandapower cannot build a power flow from this net ({type(error).__name__}: {error}). "
                 "Correct that, or look for the cause with pandapower.diagnostic."
             ) from error
-        if np.abs(net._ppc["internal"]["V"]).min() >= LEAST_VOLTAGE_PU:
+        if np.abs(solved_voltage(net)).min() >= LEAST_VOLTAGE_PU:
             return
     raise PowerFlowError(f"{name}: {NO_SOLUTION}")
+
+
+def solved_voltage(net: pandapowerNet) -> Complexes:
+    """The voltages of the energized internal rows, which come first."""
+    rows = net._ppc["bus"].real
+    rows = rows[rows[:, BUS_TYPE] != NONE]
+    return np.asarray(rows[:, VM] * np.exp(1j * np.deg2rad(rows[:, VA])), dtype=complex)
 
 
 def rounding_mva(net: pandapowerNet) -> float:

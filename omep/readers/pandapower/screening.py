@@ -10,6 +10,7 @@ import re
 from typing import Any
 
 from omep.errors import GridError
+from omep.readers.pandapower.tables import MODELLED
 
 _PANDAS = re.compile(r"pandas(\.core\.frame)?:DataFrame|pandas(\.core\.series)?:Series")
 _CONTAINERS = re.compile(
@@ -21,26 +22,18 @@ _PLAIN = re.compile(r"builtins:(tuple|set|frozenset)|numpy:(array|bool_?|u?int(8
 _NEEDLESS = re.compile(r"(pandapower|pandas\.core\.indexes|geopandas|shapely|networkx)[.:].*|pandas:\w*Index")
 
 # The tables where users keep objects of their own classes, which are replaced by null too.
-TABLES_OF_OBJECTS = ("controller", "output_writer", "protection")
+_TABLES_OF_OBJECTS = ("controller", "output_writer", "protection")
 
-# The decoder passes all other keys of a table on to pandas.read_json.
-_TABLE_KEYS = (
+# The decoder passes all other keys on as arguments, to pandas.read_json among others.
+_OBJECT_KEYS = (
     *("_module", "_class", "_object", "orient", "dtype", "typ"),
     *("is_multiindex", "is_multicolumn", "index_name", "index_names", "column_name", "column_names"),
 )
 
 # Cast to their usual types, an empty flag would become false, and a bus 2.5 or -1 another bus.
 UNCAST_COLUMNS = (
-    "in_service",
-    "closed",
-    "bus",
-    "from_bus",
-    "to_bus",
-    "hv_bus",
-    "mv_bus",
-    "lv_bus",
-    "element",
-    "parallel",
+    *("in_service", "closed", "parallel"),
+    *("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "element"),
 )
 
 
@@ -62,12 +55,12 @@ def _screen(place: str, value: Any, table: str) -> Any:
         return {key: _screen(place, item, table or key) for key, item in value.items()}
 
     name = f"{value.get('_module')}:{value.get('_class')}"
-    if table in TABLES_OF_OBJECTS and not _PANDAS.fullmatch(name):
+    if table in _TABLES_OF_OBJECTS and not _PANDAS.fullmatch(name):
         return None
     if _PANDAS.fullmatch(name):
-        value = {key: item for key, item in value.items() if key in _TABLE_KEYS}
-        if isinstance(types := value.get("dtype"), dict):
-            value["dtype"] = {column: "object" if column in UNCAST_COLUMNS else kind for column, kind in types.items()}
+        if table in MODELLED and isinstance(types := value.get("dtype"), dict):
+            types = {column: "object" if column in UNCAST_COLUMNS else kind for column, kind in types.items()}
+            value = {**value, "dtype": types}
     elif not (_CONTAINERS.fullmatch(name) or _PLAIN.fullmatch(name)):
         if _NEEDLESS.fullmatch(name):
             return None
@@ -76,13 +69,19 @@ def _screen(place: str, value: Any, table: str) -> Any:
             "because that could run code. Remove it, or load the file with pandapower if you trust it and pass the net."
         )
 
-    result = {key: _screen(place, item, table) for key, item in value.items()}
-    if isinstance(text := value.get("_object"), str) and not _PLAIN.fullmatch(name):
+    content = value.get("_object")
+    # Content that is an object itself could decode to text, which would then be decoded unscreened.
+    if content is None or (isinstance(content, dict) and "_module" in content):
+        raise _damaged(place, table)
+    result = {key: _screen(place, item, table) for key, item in value.items() if key in _OBJECT_KEYS}
+    if isinstance(content, str) and not _PLAIN.fullmatch(name):
         try:
-            inner = json.loads(text)
+            inner = json.loads(content)
         except ValueError:
-            raise GridError(
-                f"{place}: {table or 'the net'} is damaged, or points to another file. Export the net again."
-            ) from None
+            raise _damaged(place, table) from None
         result["_object"] = screened(place, inner, table)
     return result
+
+
+def _damaged(place: str, table: str) -> GridError:
+    return GridError(f"{place}: {table or 'the net'} is damaged, or points to another file. Export the net again.")

@@ -36,7 +36,7 @@ def upgraded(net: pandapowerNet) -> pandapowerNet:
         if isinstance(table, pd.DataFrame):
             for column in table.columns.intersection(UNCAST_COLUMNS):
                 table[column] = table[column].infer_objects()
-    # pandapower's conversion fails on screened controllers and on many old drawings, and casts faulty cells to sound ones.
+    # pandapower's conversion fails on screened controllers and on old drawings, and its casts hide faulty cells.
     controllers, points = net.pop("controller", None), net.pop("bus_geodata", None)
     net.pop("line_geodata", None)
     uncast = {

@@ -50,12 +50,20 @@ def read_workbook(path: Path, content: bytes) -> PandapowerNetwork:
         net["bus_geodata"] = points
         net = upgraded(net)
         if geo is not None:
-            net.bus["geo"] = geo.to_numpy()
+            net.bus["geo"] = [_unquoted(cell) for cell in geo]
         return PandapowerNetwork(path.name, net)
 
 
 def _without_blank_rows(sheet: Table) -> Table:
     return sheet[sheet.index.notna() | sheet.notna().any(axis=1)].copy()
+
+
+def _unquoted(geo: object) -> object:
+    """pandapower writes GeoJSON text as a JSON string."""
+    try:
+        return json.loads(geo) if isinstance(geo, str) else None
+    except ValueError:
+        return None
 
 
 def _screened_cell(place: str, sheet: str, cell: object) -> str:
