@@ -61,9 +61,17 @@ def decode(path: Path, content: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise GridError(f"{path}: the file is cut short or is not text. Export it again. {_FORMATS}") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = "".join(map(_decode_line, content.splitlines(keepends=True)))
     # Ctrl-Z ends the files of some old Windows tools.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, so that one comment from an old editor does not garble the names of a UTF-8 file."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def recognize(path: Path, content: bytes) -> Format:

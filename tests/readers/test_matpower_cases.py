@@ -140,6 +140,11 @@ def test_files_from_windows(load, tmp_path, encoding):
     assert (bus_voltages(grid), grid.buses.names) == (bus_voltages(expected), expected.buses.names)
 
 
+def test_a_legacy_comment_garbles_no_name(tmp_path):
+    (tmp_path / "case.m").write_bytes(CASE.encode() + "% 20 °C".encode("cp1252"))
+    assert "Mühle" in load_grid(tmp_path / "case.m").buses.names
+
+
 def test_format_version_1(load):
     text = CASE.replace("function mpc", "function [baseMVA, bus, gen, branch]").replace("mpc.", "")
     assert bus_voltages(load(text=text)) == bus_voltages(load())

@@ -14,6 +14,7 @@ from omep.errors import GridError, MissingExtraError, PowerFlowError
 from omep.grid.model import LEAST_IMPEDANCE_PU, NO_BRANCH
 from omep.grid.topology import topology
 from omep.readers import load_grid, read_network
+from omep.readers.pandapower.catalogue import grid_functions
 from tests.readers.laws import assert_consistent, bus_voltages, powers, ratings, scored_currents
 from tests.readers.nets import CABLE, everything, feeder
 
@@ -153,6 +154,17 @@ def test_a_three_winding_transformer_with_an_open_switch(bus):
     assert "trafo3w:0" in assert_matches_pandapower(net).branches.ids
 
 
+def test_no_supply_passes_through_a_bus_out_of_service():
+    net = everything()
+    pp.create_ext_grid(net, 8)
+    net.bus.loc[0, "in_service"] = False
+    grid = load_grid(net)
+    assert_consistent(grid)
+    assert grid.buses.ids == ("7", "8", "10", "11")
+    assert grid.branches.ids == ("line:3", "trafo:2", "trafo3w:0")
+    assert scored_currents(grid)["trafo3w:0"] == pytest.approx(0, abs=1e-7)
+
+
 def test_a_slack_generator_is_a_source():
     net = feeder()
     net.ext_grid["in_service"] = False
@@ -254,12 +266,18 @@ def test_grids_by_name(name, buses):
     assert_consistent(grid)
 
 
-def test_a_name_always_means_the_same_grid():
+def test_a_name_always_means_the_same_grid(monkeypatch):
+    def drawn_like_a_kerber_grid():
+        net = feeder()
+        net.line["length_km"] = random.random()
+        return net
+
+    monkeypatch.setitem(grid_functions(), "drawn", drawn_like_a_kerber_grid)
     state = random.getstate()
-    first = read_network("kerber_vorstadtnetz_kabel_1").net.line.std_type
+    first = load_grid("drawn").losses_kw
     assert random.getstate() == state
     random.random()
-    assert first.equals(read_network("kerber_vorstadtnetz_kabel_1").net.line.std_type)
+    assert load_grid("drawn").losses_kw == first
 
 
 @pytest.mark.parametrize(

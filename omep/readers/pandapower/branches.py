@@ -37,10 +37,6 @@ def read_branches(net: pandapowerNet, node_of_row: Ints) -> tuple[Branches, Term
             if own and kind != "xward":
                 ids.append(element)
                 names.append(name)
-            if kind == "trafo3w" and own and own[0] != start + position:
-                # The high-voltage bus is out of service, so the next winding is scored, at its outer end.
-                ends[own[0]] = ends[own[0], ::-1]
-                blocks[own[0]] = blocks[own[0], ::-1, ::-1]
 
     rating = rated_ka * np.sqrt(3) * net._ppc["bus"][ends[:, 0], BASE_KV].real / BASE_MVA
     is_scored = np.array(scored, dtype=bool)
@@ -67,7 +63,7 @@ def _rated_ka(kind: str, table: Table) -> Floats:
         case "trafo":
             return winding("sn_mva", "vn_hv_kv") * circuits
         case "trafo3w":
-            return np.concatenate([winding(f"sn_{side}_mva", f"vn_{side}_kv") for side in ("hv", "mv", "lv")])
+            return np.tile(winding("sn_hv_mva", "vn_hv_kv"), 3)
         case "switch":
             return numbers(table, "in_ka")
     return np.full(len(table), np.nan)

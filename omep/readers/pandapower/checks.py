@@ -12,6 +12,7 @@ from omep.readers.faults import TRANSMISSION_KV
 from omep.readers.pandapower.tables import MODELLED, SWITCHED, UNMODELLED, Table, in_service, numbers
 
 _POWER_COLUMNS = ("p_", "q_", "ps_", "qs_", "pz_", "qz_", "pn_")
+_ALSO_NEEDED = {"switch": ("et", "element"), "line": ("max_i_ka", "df")}
 
 
 def find_faults(net: pandapowerNet) -> list[str]:
@@ -46,7 +47,7 @@ def _layout_faults(net: pandapowerNet) -> Iterator[str]:
         if not isinstance(table, pd.DataFrame):
             yield f"the table {kind} is missing or damaged. Export the net again."
             continue
-        needed = columns.buses + columns.numbers + columns.flags + (("et", "element") if kind == "switch" else ())
+        needed = columns.buses + columns.numbers + columns.flags + _ALSO_NEEDED.get(kind, ())
         if len(table) and (missing := [column for column in needed if column not in table]):
             yield f"the table {kind} lacks {listing(missing)}. Add what is missing, or run pandapower.convert_format."
         if table.index.has_duplicates:

@@ -13,10 +13,26 @@ def prepare(net: pandapowerNet) -> pandapowerNet:
     """Changes `net` in place, and returns it."""
     # All equipment is given in physical units, so this only sets the base of pandapower's internal tables.
     net.sn_mva = BASE_MVA
+    _detach_idle_buses(net)
     _drop_idle_elements(net)
     _renumber(net)
     _floor_impedances(net)
     return net
+
+
+def _detach_idle_buses(net: pandapowerNet) -> None:
+    """pandapower traces supply through the transformers at a bus out of service, and then fails on the dead island."""
+    idle = net.bus.index[~in_service(net.bus)]
+    for kind in ("trafo", "impedance"):
+        net[kind] = net[kind][~net[kind][list(MODELLED[kind].buses)].isin(idle).any(axis=1)]
+    ends = net.trafo3w[list(MODELLED["trafo3w"].buses)].stack()
+    ends = ends[ends.isin(idle)]
+    if len(ends):
+        opened = pd.DataFrame(
+            {"bus": ends.to_numpy(), "element": ends.index.get_level_values(0), "et": "t3", "closed": False},
+            index=max(net.switch.index, default=0) + 1 + np.arange(len(ends)),
+        )
+        net.switch = pd.concat([net.switch, opened])
 
 
 def _drop_idle_elements(net: pandapowerNet) -> None:
