@@ -52,11 +52,23 @@ class Scores:
         return Scores(np.vstack([np.maximum(self.table[:3], other.table[:3]), self.table[3:] + other.table[3:]]))
 
 
+@dataclass(frozen=True, eq=False)
+class Tangents:
+    """For each of some targets, and for every placement x: 1 / ratio² ≤ base + slopes · x."""
+
+    base: Floats  # (targets,)
+    slopes: Floats  # (targets, candidates), none negative
+
+
 class Evaluator(Protocol):
     """Scores placements. All methods are safe to call from several threads."""
 
     @property
     def candidates(self) -> int: ...
+
+    @property
+    def work(self) -> int:
+        """About what one placement costs to score, in buses of a radial grid. It does not depend on the machine."""
 
     def scores(self, masks: Bools, level: float = 1.0) -> Scores:
         """The scores of `masks` (placements, candidates)."""
@@ -66,6 +78,12 @@ class Evaluator(Protocol):
 
     def ratios(self, masks: Bools) -> Floats:
         """(placements, targets): the ratio of every target."""
+
+    def paired_ratios(self, masks: Bools, targets: Ints) -> Floats:
+        """(placements,): the ratio of `targets[k]` under `masks[k]`."""
+
+    def tangents(self, shares: Floats, targets: Ints) -> Tangents:
+        """Tangents that touch where each candidate gives its share (0 to 1) of a meter's information."""
 
     def parts(self) -> Sequence[tuple[Ints, "Evaluator"]]:
         """Independent pieces, such as islands, each with its candidates. No meter helps a target of another piece."""

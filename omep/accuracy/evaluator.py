@@ -1,7 +1,7 @@
 """The evaluator of a whole grid: its islands side by side, on as many threads as it may use."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, reduce
@@ -13,12 +13,13 @@ from scipy.sparse import csgraph
 
 from omep.accuracy.island import IslandEvaluator
 from omep.accuracy.radial.lanes import LANES
+from omep.accuracy.tangents import island_tangents
 from omep.arrays import Bools, Floats, Ints
-from omep.scoring import Scores
+from omep.scoring import Scores, Tangents
 
 _Result = TypeVar("_Result")
 
-# In nodes × placements. Below the first, a thread costs more than it saves; the second bounds a call's memory.
+# In work × placements. Below the first, a thread costs more than it saves; the second bounds a call's memory.
 _LEAST_WORK_OF_A_THREAD = 30_000
 _MOST_WORK_AT_ONCE = 20_000_000
 
@@ -29,7 +30,7 @@ class Block:
 
     evaluator: IslandEvaluator
     columns: Ints  # ascending
-    targets: Ints
+    targets: Ints  # ascending
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,10 @@ class GridEvaluator:
     @property
     def target_count(self) -> int:
         return sum(len(block.targets) for block in self.blocks)
+
+    @property
+    def work(self) -> int:
+        return sum(block.evaluator.work for block in self.blocks)
 
     def scores(self, masks: Bools, level: float = 1.0) -> Scores:
         def score(part: slice) -> Floats:
@@ -67,6 +72,20 @@ class GridEvaluator:
         for block in self.blocks:
             limits[block.targets] = block.evaluator.island.targets.limit
         return self.errors(masks) / limits
+
+    def paired_ratios(self, masks: Bools, targets: Ints) -> Floats:
+        ratios = np.empty(len(masks))
+        for block, own, local in self._owners(targets):
+            variances = block.evaluator.variances(masks[own], block.columns)[np.arange(len(own)), local]
+            ratios[own] = np.sqrt(variances) / block.evaluator.island.targets.limit[local]
+        return ratios
+
+    def tangents(self, shares: Floats, targets: Ints) -> Tangents:
+        base, slopes = np.empty(len(targets)), np.zeros((len(targets), self.candidates))
+        for block, own, local in self._owners(targets):
+            found = island_tangents(block.evaluator.island, shares[block.columns], local)
+            base[own], slopes[np.ix_(own, block.columns)] = found.base, found.slopes
+        return Tangents(base, slopes)
 
     def additions(self, mask: Bools, added: Ints, level: float = 1.0) -> Scores:
         """A candidate is scored on its own islands only; the others keep the scores of `mask`."""
@@ -97,6 +116,14 @@ class GridEvaluator:
         )
         return columns, replace(self, blocks=renumbered, candidates=len(columns))
 
+    def _owners(self, targets: Ints) -> Iterator[tuple[Block, Ints, Ints]]:
+        """Each block with some of `targets`, their positions in `targets`, and their numbers in the block."""
+        for block in self.blocks:
+            local = np.minimum(np.searchsorted(block.targets, targets), len(block.targets) - 1)
+            own = np.flatnonzero(block.targets[local] == targets)
+            if len(own):
+                yield block, own, local[own]
+
     def _additions(self, block: Block, mask: Bools, added: Ints, level: float) -> Floats:
         local_mask, local = mask[block.columns], np.searchsorted(block.columns, added)
 
@@ -107,7 +134,7 @@ class GridEvaluator:
 
     def _in_slices(self, work: Callable[[slice], _Result], placements: int) -> list[_Result]:
         """Cut the placements into slices of whole batches, and run `work` on each."""
-        load = placements * sum(block.evaluator.island.network.nodes for block in self.blocks)
+        load = placements * self.work
         threads = max(1, min(self.jobs, load // _LEAST_WORK_OF_A_THREAD))
         pieces = threads * (1 + load // (threads * _MOST_WORK_AT_ONCE))
         if pieces == 1:

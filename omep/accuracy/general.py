@@ -29,6 +29,7 @@ class GeneralEvaluator:
 
     def __init__(self, island: Island) -> None:
         self.island = island
+        self.work = 3_000 + 100 * island.network.nodes
         self._errors = island.network.errors
         self._first_row = np.searchsorted(island.readings.owner, np.arange(ALWAYS, island.candidates + 1))
         self._first_target_row = np.searchsorted(island.targets.rows.owner, np.arange(len(island.targets.limit)))
@@ -58,7 +59,9 @@ class GeneralEvaluator:
             remaining = rows - (rows[:, : self._errors] @ basis[:, : self._errors].T) @ basis
             ends = np.cumsum(self._row_counts(devices))[:-1]
             by_row = np.tile(base, (len(devices), 1))
-            for variances, own, left, device in zip(by_row, np.split(rows, ends), np.split(remaining, ends), devices, strict=True):
+            for variances, own, left, device in zip(
+                by_row, np.split(rows, ends), np.split(remaining, ends), devices, strict=True
+            ):
                 if not mask[device]:
                     values, vectors = np.linalg.eigh(left[:, : self._errors] @ own[:, : self._errors].T)
                     whitening = vectors / np.sqrt(1.0 + np.maximum(values, 0.0))

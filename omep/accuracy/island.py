@@ -25,7 +25,9 @@ class Targets:
         """The scores that belong to `variances` (placements, targets)."""
         errors = np.sqrt(variances)
         ratios = errors / self.limit
-        worst = [part.max(axis=1, initial=0.0) for part in (errors[:, self.is_voltage], errors[:, ~self.is_voltage], ratios)]
+        worst = [
+            part.max(axis=1, initial=0.0) for part in (errors[:, self.is_voltage], errors[:, ~self.is_voltage], ratios)
+        ]
         return Scores(np.array([*worst, np.maximum(ratios - level, 0.0).sum(axis=1), np.square(ratios).sum(axis=1)]))
 
 
@@ -42,6 +44,7 @@ class IslandEvaluator(Protocol):
 
     kind: str
     island: Island
+    work: int  # as `Evaluator.work`
 
     def scores(self, masks: Bools, columns: Ints, level: float) -> Scores: ...
 

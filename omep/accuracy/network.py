@@ -76,14 +76,14 @@ class LinearNetwork:
 
     def in_errors(self, rows: Sparse) -> Floats:
         """(rows, errors): rows over the deviation, as rows over w."""
-        by_voltage, by_error = self._deviation
+        by_voltage, by_error = self.outputs
         adjoint = self._factors.solve((rows @ by_voltage).T.toarray(), trans="T")
-        return np.asarray((self._equations[1].T @ adjoint).T + (rows @ by_error).toarray())
+        return np.asarray((self.equations[1].T @ adjoint).T + (rows @ by_error).toarray())
 
     def deviation(self, errors: Floats) -> Floats:
         """(2 phasors, k): the deviation that each of the k columns of `errors` causes."""
-        by_voltage, by_error = self._deviation
-        return np.asarray(by_voltage @ self._factors.solve(self._equations[1] @ errors) + by_error @ errors)
+        by_voltage, by_error = self.outputs
+        return np.asarray(by_voltage @ self._factors.solve(self.equations[1] @ errors) + by_error @ errors)
 
     def __getstate__(self) -> dict[str, Any]:
         # SuperLU objects cannot be pickled.
@@ -94,7 +94,7 @@ class LinearNetwork:
         return sparse.eye_array(self.nodes, format="csr")[self.terminal_node]
 
     @cached_property
-    def _deviation(self) -> tuple[Sparse, Sparse]:
+    def outputs(self) -> tuple[Sparse, Sparse]:
         """The deviation as a function of v and of w."""
         currents = as_real(self.admittance @ self._incidence)
         by_voltage = sparse.vstack([sparse.eye_array(2 * self.nodes), currents, self.load_response], format="csr")
@@ -102,7 +102,7 @@ class LinearNetwork:
         return by_voltage, sparse.vstack([unaffected, self.load_spread], format="csr")
 
     @cached_property
-    def _equations(self) -> tuple[Sparse, Sparse]:
+    def equations(self) -> tuple[Sparse, Sparse]:
         """J and B of J v = B w."""
         is_source = np.zeros(2 * self.nodes)
         is_source[pairs(self.source_nodes)] = 1.0
@@ -113,7 +113,7 @@ class LinearNetwork:
 
     @cached_property
     def _factors(self) -> Any:
-        return splu(self._equations[0])
+        return splu(self.equations[0])
 
 
 def linearize(grid: Grid, uncertainty: Uncertainty) -> LinearNetwork:
@@ -125,7 +125,9 @@ def linearize(grid: Grid, uncertainty: Uncertainty) -> LinearNetwork:
     scale_p, scale_q = power_scale(grid.injections.power)
     per_power = uncertainty.forecast / voltage[at].conj()
     nodes = np.concatenate([at, at, sources])
-    spread = np.concatenate([per_power * scale_p, -1j * per_power * scale_q, uncertainty.source_voltage * voltage[sources]])
+    spread = np.concatenate(
+        [per_power * scale_p, -1j * per_power * scale_q, uncertainty.source_voltage * voltage[sources]]
+    )
     is_source = np.arange(len(nodes)) >= 2 * len(at)
     return LinearNetwork(
         terminal_node=grid.terminals.node,

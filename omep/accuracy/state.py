@@ -38,7 +38,9 @@ class LinearState:
     def targets(self, rating: Floats, site_limit: Floats, branch_limit: Floats) -> Targets:
         return accuracy_targets(self.grid, self.quantities, self.has_direction, rating, site_limit, branch_limit)
 
-    def evaluator(self, targets: Targets, candidates: Sequence[Device], existing: Sequence[Device] = ()) -> GridEvaluator:
+    def evaluator(
+        self, targets: Targets, candidates: Sequence[Device], existing: Sequence[Device] = ()
+    ) -> GridEvaluator:
         readings = reading_rows(self.grid, self.quantities, [*existing, *candidates], self.has_direction)
         readings = replace(readings, owner=np.maximum(readings.owner - len(existing), ALWAYS))
         reading_island, target_island = self._island_of(readings), self._island_of(targets.rows)
@@ -72,4 +74,6 @@ class LinearState:
 def _renumbered(rows: Rows, columns: Ints) -> tuple[Rows, Ints]:
     """The rows over one island's deviation with owners counted from 0, and the owners' former numbers."""
     owners = np.unique(rows.owner[rows.owner != ALWAYS])
-    return Rows(rows.matrix[:, columns], np.where(rows.owner == ALWAYS, ALWAYS, np.searchsorted(owners, rows.owner))), owners
+    return Rows(
+        rows.matrix[:, columns], np.where(rows.owner == ALWAYS, ALWAYS, np.searchsorted(owners, rows.owner))
+    ), owners

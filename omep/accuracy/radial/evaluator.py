@@ -20,6 +20,7 @@ class RadialEvaluator:
 
     def __init__(self, island: Island) -> None:
         self.island = island
+        self.work = island.network.nodes
         self._tree = flatten(island)
         self._tape_size = tape_size(self._tree)
 

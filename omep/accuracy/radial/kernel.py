@@ -208,7 +208,14 @@ def _down(tree: Tree, present: Ints, tape: Floats, end: int, level: float, varia
 
 @_compiled
 def smooth(
-    tree: Tree, masks: Bools, columns: Ints, level: float, present: Ints, tape: Floats, scores: Floats, variances: Floats
+    tree: Tree,
+    masks: Bools,
+    columns: Ints,
+    level: float,
+    present: Ints,
+    tape: Floats,
+    scores: Floats,
+    variances: Floats,
 ) -> None:
     """Score `masks[:, columns]`.
 

@@ -5,6 +5,7 @@ structural zero. The instructions are written out because the auto-vectorizer gi
 LLVM splits the vectors to fit the processor, so the same code serves AVX-512, AVX2 and NEON.
 
 Everything here can be used inside `numba.njit` only. Offsets count floats in `constant`, and whole vectors elsewhere.
+Numba's cache watches `kernel.py` alone: after a change here, delete `__pycache__` beside it.
 """
 
 import operator
@@ -17,7 +18,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, overload_attribute, register_model
 
-LANES = 16
+LANES = 8
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 # Enough to fuse multiply-adds and fold zeros. Sums are never reordered, so a result does not depend on its lane.
@@ -196,7 +197,9 @@ def quarter(_: Any, a: Any, row: Any, column: Any) -> Any:
     """One of the four blocks of a square matrix."""
     size = a.shape[0] // 2
     top, left = row.literal_value * size, column.literal_value * size
-    return _typed((size, size), lambda _, x, *__: [line[left : left + size] for line in x[top : top + size]], a, row, column)
+    return _typed(
+        (size, size), lambda _, x, *__: [line[left : left + size] for line in x[top : top + size]], a, row, column
+    )
 
 
 @_operation

@@ -181,7 +181,9 @@ def _own_blocks(network: LinearNetwork, edges: _Edges) -> Floats:
 def _local_rows(rows: Rows, network: LinearNetwork, edges: _Edges) -> tuple[Ints, Floats]:
     """The vertex of each row, and the row as (a, b) on that vertex's voltage and current."""
     entries = (rows.matrix[:, 0::2] - 1j * rows.matrix[:, 1::2]).tocoo()  # a row is Re(entries · phasors)
-    phasor_vertex = np.concatenate([np.arange(network.nodes), _terminal_vertex(network, edges.depth), edges.load_vertex])
+    phasor_vertex = np.concatenate(
+        [np.arange(network.nodes), _terminal_vertex(network, edges.depth), edges.load_vertex]
+    )
     vertex = np.full(len(rows.owner), network.source_nodes[0])
     by_depth = np.argsort(edges.depth[phasor_vertex[entries.col]], kind="stable")
     vertex[entries.row[by_depth]] = phasor_vertex[entries.col[by_depth]]

@@ -1,0 +1,1 @@
+"""Searches for placements. They see candidates, costs and an evaluator, and know no physics."""

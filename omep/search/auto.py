@@ -1,0 +1,41 @@
+"""The methods that end in a proof."""
+
+import numpy as np
+
+from omep.arrays import Bools
+from omep.search.exact.budget import prove_best
+from omep.search.exact.cheapest import prove_cheapest
+from omep.search.greedy import plan_greedily
+from omep.search.local import cheapened, improved, pruned
+from omep.search.options import SearchOptions
+from omep.search.problem import Outcome, Problem, ranked
+
+
+def auto(problem: Problem, options: SearchOptions) -> Outcome:
+    """Greedy, then local search, then the proof."""
+    if problem.budget is None:
+        # Every part gets its greedy plan before any is polished, in case the time runs out.
+        plan = _pruned_greedy(problem)
+        for own, part in problem.split():
+            plan[own] = cheapened(part, plan[own])
+        return prove_cheapest(problem, plan)
+    plan = best_local(problem)
+    return prove_best(problem, plan) if problem.objective == "ratio" else Outcome(plan)
+
+
+def exact(problem: Problem, options: SearchOptions) -> Outcome:
+    """The proof, straight from a greedy plan."""
+    if problem.budget is None:
+        return prove_cheapest(problem, _pruned_greedy(problem))
+    return prove_best(problem, plan_greedily(problem, "summed"))
+
+
+def best_local(problem: Problem) -> Bools:
+    """The better of two greedy plans within the budget, after local search."""
+    starts = [plan_greedily(problem, "summed"), plan_greedily(problem, "minimax")]
+    plans = np.array([improved(problem, start) for start in starts])
+    return np.array(plans[ranked(problem.value(problem.scores(plans)))[0]])
+
+
+def _pruned_greedy(problem: Problem) -> Bools:
+    return problem.part_by_part(lambda part: pruned(part, plan_greedily(part, "summed")))

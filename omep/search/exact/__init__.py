@@ -1,0 +1,1 @@
+"""The implicit hitting-set method, which proves a plan minimal."""

@@ -1,0 +1,107 @@
+"""The cheapest placement that obeys all cuts so far: a small integer program, on HiGHS."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import highspy
+import numpy as np
+
+from omep.arrays import Bools, Floats
+from omep.errors import OmepError
+from omep.search.exact.cuts import Cut
+from omep.search.problem import COST_TOLERANCE
+
+_LEAST_WEIGHT = 1e-3
+_SOLVER_SLACK = 1e-6  # relative: taken off a dual bound before it is rounded up
+_FINEST_STEP = 100_000  # costs count as multiples of one step if the dearest is at most this many steps
+
+# The programs are small and solved often, so HiGHS's preparations and heuristics cost more than they save.
+_OPTIONS = {
+    "presolve": "off",
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    mask: Bools | None  # the cheapest found; None if there is none
+    bound: float  # no placement under the ceiling that obeys the cuts is cheaper; infinite if there is none at all
+    iterations: int
+
+
+class Master:
+    """Only plans that cost at most `ceiling` matter, which lets it thin out the cuts."""
+
+    def __init__(self, costs: Floats, ceiling: float) -> None:
+        self.step = cost_step(costs)
+        self._unit = self.step or float(costs.min())
+        self._most_meters = int(np.searchsorted(np.cumsum(np.sort(costs)), ceiling * (1 + COST_TOLERANCE), "right"))
+        size, columns = len(costs), np.arange(len(costs), dtype=np.int32)
+        units = self._units = np.round(costs / self.step) if self.step else costs / self._unit
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs.silent()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.addVars(size, np.zeros(size), np.ones(size))
+        self._highs.changeColsCost(size, columns, units)
+        self._highs.changeColsIntegrality(size, columns, np.ones(size, dtype=np.uint8))
+        self._highs.addRow(0.0, math.inf, size, columns, units)
+
+    def add(self, cut: Cut) -> None:
+        """Tiny weights only slow the solver. They are dropped, and the most that they could give is taken as given."""
+        kept = cut.weights >= _LEAST_WEIGHT
+        demand = cut.demand - np.sort(cut.weights[~kept])[::-1][: self._most_meters].sum()
+        self._highs.addRow(demand, math.inf, int(kept.sum()), cut.candidates[kept].astype(np.int32), cut.weights[kept])
+
+    def solve(self, ceiling: float, must_pause: Callable[[], bool], most_nodes: int = 2**31 - 1) -> Relaxation:
+        highs, status = self._highs, highspy.HighsModelStatus
+        highs.changeRowBounds(0, 0.0, ceiling / self._unit * (1 + COST_TOLERANCE))
+        highs.setOptionValue("mip_max_nodes", most_nodes)
+        highs.clearSolver()
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(must_pause()))
+        try:
+            highs.run()
+        finally:
+            highs.cbMipInterrupt.clear()
+
+        outcome, info = highs.getModelStatus(), highs.getInfo()
+        iterations = max(0, int(info.simplex_iteration_count))
+        if outcome == status.kInfeasible:
+            return Relaxation(None, math.inf, iterations)
+        if outcome not in (status.kOptimal, status.kInterrupt, status.kSolutionLimit):
+            raise OmepError(f"HiGHS failed in the proof: {highs.modelStatusToString(outcome)}. Use another method.")
+        has_solution = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        mask = np.array(highs.getSolution().col_value) > 0.5 if has_solution else None
+        bound = max(0.0, info.mip_dual_bound)
+        if self.step:
+            bound = math.ceil(bound * (1 - _SOLVER_SLACK) - _SOLVER_SLACK) if math.isfinite(bound) else 0
+        elif outcome == status.kOptimal:
+            bound = float(self._units[mask].sum())
+        else:
+            bound *= 1 - _SOLVER_SLACK
+        return Relaxation(mask, bound * self._unit, iterations)
+
+
+def cost_step(costs: Floats) -> float:
+    """The largest amount of which every cost is a whole multiple, or 0 if there is none of a useful size."""
+    least = float(costs.min())
+    steps = 1
+    for cost in np.unique(costs) / least:
+        fraction = Fraction(cost).limit_denominator(_FINEST_STEP)
+        steps = math.lcm(steps, fraction.denominator)
+        if abs(fraction - cost) > 1e-13 * cost or steps * cost > _FINEST_STEP:
+            return 0.0
+    return least / steps

@@ -1,0 +1,116 @@
+"""The Pareto front of cost, voltage error and current error, with the best ratio for each count on it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from omep.arrays import Bools, Floats
+from omep.search.exact.budget import BudgetProver
+from omep.search.exact.prover import Allowance
+from omep.search.greedy import Rule, filled, plan_greedily, prefixes, steps
+from omep.search.local import improved
+from omep.search.nsga2 import Archive, evolve_front, trimmed
+from omep.search.options import SearchOptions
+from omep.search.problem import Budget, Outcome, Problem, ranked
+
+_RULES: tuple[Rule, ...] = ("summed", "paruta", "minimax", "voltage", "current")
+_POLISH_WORK = 100_000_000  # counts × `scan_work` up to which every count of the curve gets a local search
+_MOST_COST_STEPS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class FoundFront:
+    masks: Bools  # the Pareto set
+    limits: Floats  # the counts or costs of the curve
+    curve: list[Outcome]  # the best ratio within each
+
+
+def search_front(problem: Problem, options: SearchOptions, proof_effort: float) -> FoundFront:
+    """Start NSGA-II from the greedy plans, polish and prove the best plan within each limit, and keep the best of all.
+
+    The problem's budget says how far the front goes, and whether it runs over the count or the cost.
+    """
+    budget, run = problem.budget, problem.run
+    assert budget is not None
+    weights = problem.costs if math.isinf(budget.count) else np.ones(problem.size)
+    problem = replace(problem, costs=weights)
+
+    def objectives(masks: Bools) -> Floats:
+        scores = problem.scores(masks)
+        return np.column_stack([masks @ weights, scores.voltage, scores.current])
+
+    seeds = np.vstack([_greedy_plans(problem, rule, options) for rule in _RULES])
+    limits = _limits(budget, seeds @ weights)
+    curve = _polished(problem, limits, seeds)
+    archive = Archive(problem.size, 3)
+    seeds = np.vstack([*(outcome.mask for outcome in curve), seeds])
+    for generation in evolve_front(
+        archive.recording(objectives),
+        options.allowed(problem),
+        lambda masks, rng: trimmed(masks, weights, budget, rng),
+        seeds,
+        options,
+        problem.seed,
+    ):
+        run.progress("Evolving the front", generation, options.generations)
+        if generation < options.generations and run.must_stop():
+            break
+
+    curve = _proven(problem, limits, np.vstack([seeds, archive.masks]), Allowance(run, effort=proof_effort))
+    # The curve's plans go first, so that they are the ones kept among equals.
+    final = Archive(problem.size, 3)
+    final.recording(objectives)(np.vstack([*(outcome.mask for outcome in curve), archive.masks]))
+    return FoundFront(final.masks[ranked(*final.values.T)], limits, curve)
+
+
+def _greedy_plans(problem: Problem, rule: Rule, options: SearchOptions) -> Bools:
+    problem.run.progress("Adding meters", _RULES.index(rule), len(_RULES))
+    return prefixes(problem, np.fromiter(steps(problem, rule, allowed=options.allowed(problem)), dtype=np.int64))
+
+
+def _limits(budget: Budget, reached: Floats) -> Floats:
+    if math.isfinite(budget.count):
+        return np.arange(budget.count + 1.0)
+    costs = np.unique(np.append(reached, budget.cost).round(9))
+    return costs[np.unique(np.linspace(0, len(costs) - 1, _MOST_COST_STEPS).round().astype(int))]
+
+
+def _within(problem: Problem, limit: float) -> Problem:
+    assert problem.budget is not None
+    return problem.within(Budget(count=limit) if math.isfinite(problem.budget.count) else Budget(cost=limit))
+
+
+def _best_known(problem: Problem, masks: Bools, ratios: Floats) -> Bools:
+    assert problem.budget is not None
+    fitting = np.flatnonzero(problem.budget.allows(masks, problem.costs))
+    return np.array(masks[fitting[ranked(ratios[fitting], -masks[fitting].sum(axis=1))[0]]])
+
+
+def _polished(problem: Problem, limits: Floats, seeds: Bools) -> list[Outcome]:
+    ratios = problem.scores(seeds).ratio
+    curve: list[Outcome] = []
+    for index, limit in enumerate(limits):
+        problem.run.progress("Swapping meters", index, len(limits))
+        limited = _within(problem, limit)
+        starts = [_best_known(limited, seeds, ratios)]
+        if len(limits) * problem.scan_work <= _POLISH_WORK:
+            starts += [plan_greedily(limited, "minimax", outcome.mask) for outcome in curve[-1:]]
+            starts = [improved(limited, start) for start in starts]
+        curve.append(Outcome(min(starts, key=problem.ratio)))
+    return curve
+
+
+def _proven(problem: Problem, limits: Floats, known: Bools, allowance: Allowance) -> list[Outcome]:
+    """Prove from the fewest meters upwards, as each proof is harder than the last and reuses its cuts."""
+    prover, ratios = BudgetProver(problem), problem.scores(known).ratio
+    curve: list[Outcome] = []
+    for index, limit in enumerate(limits):
+        problem.run.progress("Proving the best plan of each size", index, len(limits))
+        limited = _within(problem, limit)
+        assert limited.budget is not None
+        plans = [_best_known(limited, known, ratios), *(outcome.mask for outcome in curve[-1:])]
+        curve.append(
+            prover.best(min((filled(limited, plan) for plan in plans), key=problem.ratio), limited.budget, allowance)
+        )
+    return curve

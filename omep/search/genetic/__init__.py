@@ -1,0 +1,1 @@
+"""Subasic's family of genetic algorithms, on DEAP."""

@@ -1,0 +1,122 @@
+"""Local search: drop and swap meters until nothing improves.
+
+The worst ratio is flat under most swaps, so the search lowers the summed excess over a level instead. A plan with no
+excess left meets that level.
+"""
+
+import numpy as np
+
+from omep.arrays import Bools, Floats, Ints
+from omep.scoring import Scores, with_each
+from omep.search.greedy import filled
+from omep.search.problem import COST_TOLERANCE, Budget, Problem, ranked
+
+RATIO_TOLERANCE = 1e-6  # relative: a ratio must fall by more than this to count as better
+
+# A swap tries every candidate up to this much work (`Problem.scan_work`), and a short list beyond it.
+_FULL_SCAN_WORK = 1_000_000
+_SHORT_LIST = 48
+_RESTARTS = 3
+
+
+def pruned(problem: Problem, mask: Bools, level: float = 1.0) -> Bools:
+    """`mask` without the meters that it can spare at `level`, dearest and least missed first."""
+    mask, spare = mask.copy(), np.flatnonzero(mask)
+    while len(spare):
+        without = problem.scores(with_each(mask, spare, False))
+        order = ranked(-problem.costs[spare], without.squares)
+        # A meter that is needed now is needed among fewer meters too.
+        spare = spare[order[without.ratio[order] <= level]]
+        count = max(1, len(spare) // 4)
+        while len(spare):
+            trial = mask.copy()
+            trial[spare[:count]] = False
+            if count == 1 or problem.ratio(trial) <= level:
+                mask, spare = trial, spare[count:]
+                break
+            count //= 2
+        if problem.run.interrupted():
+            break
+    return mask
+
+
+def cheapened(problem: Problem, mask: Bools, level: float = 1.0) -> Bools:
+    """A plan that meets `level` as `mask` does, and costs less if dropping and swapping can do it."""
+    mask = pruned(problem, mask, level)
+    while mask.any():
+        problem.found(problem.cost(mask))
+        problem.run.progress("Dropping and swapping meters", int(mask.sum()), None)
+        cheaper = Budget(cost=problem.cost(mask) * (1 - 4 * COST_TOLERANCE))
+        for dropped in _least_missed(problem, mask, level)[:_RESTARTS]:
+            trial = _descend(problem, with_each(mask, dropped[None], False)[0], cheaper, level)
+            if problem.ratio(trial) <= level:
+                mask = pruned(problem, trial, level)
+                break
+        else:
+            return mask
+    problem.found(0.0)
+    return mask
+
+
+def improved(problem: Problem, mask: Bools) -> Bools:
+    """A plan within the budget whose objective is at most that of `mask`."""
+    assert problem.budget is not None
+    if problem.objective == "squares":
+        mask = _descend(problem, mask, problem.budget, 1.0)
+    while problem.objective == "ratio":
+        ratio = problem.ratio(mask)
+        problem.found(ratio)
+        level = ratio * (1 - RATIO_TOLERANCE)
+        # A level just under the ratio sees the worst target alone. One well under it also sees those that come next.
+        for aim in (0.9 * level, level):
+            trial = _descend(problem, mask, problem.budget, aim)
+            if problem.ratio(trial) < level:
+                mask = trial
+                break
+        else:
+            break
+    mask = filled(problem, mask)
+    problem.found(float(problem.value(problem.scores(mask))[0]))
+    return mask
+
+
+def _descend(problem: Problem, mask: Bools, budget: Budget, level: float) -> Bools:
+    """Take the first addition or swap that lowers the loss, until none does."""
+    loss = float(_loss(problem, problem.scores(mask, level))[0])
+    while loss > 0.0:
+        for dropped in (None, *_least_missed(problem, mask, level)):
+            if problem.run.must_stop():
+                return mask
+            rest = mask if dropped is None else with_each(mask, dropped[None], False)[0]
+            room = _promising(problem, rest, budget.room(rest, problem.costs), level)
+            if not len(room):
+                continue
+            after = _loss(problem, problem.additions(rest, room, level))
+            best = ranked(after, problem.costs[room])[0]
+            if after[best] < loss * (1 - RATIO_TOLERANCE):
+                mask, loss = with_each(rest, room[[best]], True)[0], float(after[best])
+                break
+        else:
+            break
+    return mask
+
+
+def _loss(problem: Problem, scores: Scores) -> Floats:
+    return scores.excess if problem.objective == "ratio" else scores.squares
+
+
+def _least_missed(problem: Problem, mask: Bools, level: float) -> Ints:
+    meters = np.flatnonzero(mask)
+    without = problem.scores(with_each(mask, meters, False), level)
+    return meters[ranked(_loss(problem, without) / problem.costs[meters], without.squares)]
+
+
+def _promising(problem: Problem, mask: Bools, room: Ints, level: float) -> Ints:
+    """On a large grid, the candidates that tell most about the worst targets."""
+    if len(room) <= _SHORT_LIST or problem.scan_work <= _FULL_SCAN_WORK:
+        return room
+    ratios = problem.evaluator.ratios(mask[None])[0]
+    worst = ranked(-ratios)[: max(1, min(4, int((ratios > level).sum())))]
+    slopes = problem.evaluator.tangents(mask.astype(float), worst).slopes[:, room]
+    place = np.argsort(np.argsort(-slopes, axis=1, kind="stable"), axis=1).min(axis=0)
+    return np.sort(room[np.argsort(place, kind="stable")[:_SHORT_LIST]])

@@ -1,0 +1,139 @@
+"""What a search is asked, and what it answers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from omep.arrays import Bools, Floats, Ints
+from omep.scoring import Evaluator, Scores
+from omep.search.run import Run
+
+COST_TOLERANCE = 1e-9  # relative: sums of costs that differ by less are equal
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most that a plan may hold."""
+
+    count: float = math.inf
+    cost: float = math.inf
+
+    def allows(self, masks: Bools, costs: Floats) -> Bools:
+        return np.asarray((masks.sum(axis=-1) <= self.count) & (masks @ costs <= self.cost * (1 + COST_TOLERANCE)))
+
+    def room(self, mask: Bools, costs: Floats) -> Ints:
+        """The candidates that could join `mask`."""
+        affordable = costs[mask].sum() + costs <= self.cost * (1 + COST_TOLERANCE)
+        return np.flatnonzero(~mask & affordable & (mask.sum() < self.count))
+
+
+@dataclass(frozen=True, eq=False)
+class Traits:
+    """What the published rules and the rules of thumb ask about each candidate."""
+
+    is_leaf: Bools
+    is_empty: Bools  # it has neither load nor generation
+    connections: Ints  # how many branches meet there
+    head_rank: Ints  # low at transformers and feeder heads, and rising along the feeders
+
+    def taken(self, which: Ints) -> "Traits":
+        return Traits(*(getattr(self, member.name)[which] for member in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Without a budget: the least cost at which the ratio is at most 1. With one: the least `objective` within it."""
+
+    evaluator: Evaluator
+    costs: Floats
+    traits: Traits
+    run: Run
+    budget: Budget | None = None
+    objective: Literal["ratio", "squares"] = "ratio"
+    seed: int = 0
+    part: tuple[int, int] | None = (0, 1)  # which of how many parts this is; None for a side question, left untraced
+
+    @property
+    def size(self) -> int:
+        return len(self.costs)
+
+    @cached_property
+    def scan_work(self) -> int:
+        """The work of trying every candidate once."""
+        return sum(len(own) * evaluator.work for own, evaluator in self.evaluator.parts())
+
+    def nothing(self) -> Bools:
+        return np.zeros(self.size, dtype=bool)
+
+    def cost(self, mask: Bools) -> float:
+        return float(self.costs[mask].sum())
+
+    def scores(self, masks: Bools, level: float = 1.0) -> Scores:
+        masks = np.atleast_2d(masks)
+        self.run.evaluations += len(masks)
+        return self.evaluator.scores(masks, level)
+
+    def additions(self, mask: Bools, added: Ints, level: float = 1.0) -> Scores:
+        self.run.evaluations += len(added)
+        return self.evaluator.additions(mask, added, level)
+
+    def ratio(self, mask: Bools) -> float:
+        return float(self.scores(mask).ratio[0])
+
+    def value(self, scores: Scores) -> Floats:
+        """The objective under a budget."""
+        return scores.ratio if self.objective == "ratio" else scores.squares
+
+    def found(self, value: float) -> None:
+        if self.part is not None:
+            self.run.found(value, *self.part)
+
+    def split(self) -> list[tuple[Ints, "Problem"]]:
+        """The independent parts, each with its candidates and without a budget."""
+        parts = self.evaluator.parts()
+        return [
+            (
+                own,
+                Problem(
+                    evaluator,
+                    self.costs[own],
+                    self.traits.taken(own),
+                    self.run,
+                    seed=self.seed,
+                    part=(index, len(parts)),
+                ),
+            )
+            for index, (own, evaluator) in enumerate(parts)
+        ]
+
+    def part_by_part(self, solve: Callable[["Problem"], Bools]) -> Bools:
+        """Solve the parts apart, unless they share a budget."""
+        if self.budget is not None:
+            return solve(self)
+        mask = self.nothing()
+        for own, part in self.split():
+            mask[own] = solve(part)
+        return mask
+
+    def within(self, budget: Budget) -> "Problem":
+        return replace(self, budget=budget)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    mask: Bools
+    bound: float | None = None  # no valid plan has a lower cost or, under a budget, a lower ratio
+    proven: bool = False
+    front: Callable[[], Bools] | None = None  # makes the placements that the method offers as a Pareto front
+
+
+def ranked(*keys: Floats) -> Ints:
+    """The indices in ascending order of the keys, the first key first.
+
+    Keys are rounded to single precision, so that the order of a tie does not depend on rounding errors.
+    """
+    return np.lexsort([key.astype(np.float32) for key in reversed(keys)])

@@ -1,0 +1,55 @@
+"""The changing side of a search: its clock, its count of evaluations and its best value so far."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+Progress = Callable[[str, int, int | None], None]
+"""Called with what is being done, how much of it is done, and of how much, if that is known."""
+
+Stopped = Literal["time limit", "interrupted"]
+
+
+def _never() -> bool:
+    return False
+
+
+def _silent(task: str, done: int, total: int | None) -> None:
+    return None
+
+
+@dataclass(eq=False)
+class Run:
+    time_limit: float = math.inf
+    interrupted: Callable[[], bool] = _never
+    progress: Progress = _silent
+    evaluations: int = 0
+    stopped: Stopped | None = None  # why the search was cut short
+    trace: list[tuple[int, float]] = field(default_factory=list)  # (evaluations, value) at every improvement
+    _start: float = field(default_factory=time.monotonic)
+    _best: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self.time_limit - self.seconds)
+
+    def must_stop(self) -> bool:
+        """Ask only while there is work left, since a yes marks the result as cut short."""
+        if self.interrupted():
+            self.stopped = "interrupted"
+        elif self.seconds_left == 0.0:
+            self.stopped = "time limit"
+        return self.stopped is not None
+
+    def found(self, value: float, part: int = 0, parts: int = 1) -> None:
+        """Note a valid plan's value. The values of independent parts add up."""
+        if value < self._best.get(part, math.inf):
+            self._best[part] = value
+            if len(self._best) == parts:
+                self.trace.append((self.evaluations, sum(self._best.values())))
