@@ -1,18 +1,10 @@
-"""What devices measure, as rows divided by their σ."""
+"""Kinds of meters, and meters in their places."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+import math
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from omep.accuracy.network import power_scale
-from omep.accuracy.rows import Quantities, Rows
-from omep.arrays import Bools, Ints
-from omep.grid.model import BASE_MVA, NO_BRANCH, Grid
-
-ONE_WATT = 1e-6 / BASE_MVA  # added to the σ of every flow, so that a reading of zero is not infinitely precise
+from omep.grid.model import Quantity
 
 Place = Literal["bus", "line", "transformer", "customer"]
 
@@ -34,8 +26,36 @@ class DeviceType:
     current_error_pct: float | None = None
     angle_error_deg: float | None = None
 
+    @property
+    def errors(self) -> dict[Quantity, float]:
+        """What it measures, each with its σ as a fraction of the reading, or in radians."""
+        errors: dict[Quantity, float] = {}
+        if self.voltage_error_pct is not None:
+            errors["v"] = self.voltage_error_pct / 100
+        if self.power_error_pct is not None:
+            errors["p"] = errors["q"] = self.power_error_pct / 100
+        if self.current_error_pct is not None:
+            errors["i"] = self.current_error_pct / 100
+        if self.angle_error_deg is not None:
+            angles: dict[Quantity, Quantity] = {"v": "va", "i": "ia"}
+            errors |= {angle: math.radians(self.angle_error_deg) for size, angle in angles.items() if size in errors}
+        return errors
 
-BUS_METER = DeviceType("bus_meter", voltage_error_pct=0.1, power_error_pct=0.5)
+
+BUS_METER = DeviceType("bus_meter", 1.0, "bus", voltage_error_pct=0.1, power_error_pct=0.5)
+
+CATALOG = {
+    kind.name: kind
+    for kind in (
+        BUS_METER,
+        DeviceType("voltage_sensor", 0.25, "bus", voltage_error_pct=0.1),
+        DeviceType("transformer_meter", 0.5, "transformer", voltage_error_pct=0.1, power_error_pct=0.5),
+        DeviceType("feeder_meter", 0.5, "line", power_error_pct=0.5),
+        DeviceType("current_sensor", 0.2, "line", current_error_pct=1.0),
+        DeviceType("smart_meter", 0.1, "customer", voltage_error_pct=0.5, power_error_pct=1.0),
+        DeviceType("micro_pmu", 3.0, "bus", voltage_error_pct=0.05, current_error_pct=0.2, angle_error_deg=0.01),
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -46,71 +66,9 @@ class Device:
     bus: str
     branch: str | None = None
 
-
-def reading_rows(
-    grid: Grid, quantities: Quantities, devices: Sequence[Device], has_direction: Callable[[Ints], Bools]
-) -> Rows:
-    """The readings of all devices, owned by their position in `devices`. A device at a dead bus has none.
-
-    `has_direction` tells which flows are far enough from zero for their magnitude to have a derivative.
-    """
-    points = _Points(grid, quantities)
-    by_type: dict[DeviceType, list[int]] = defaultdict(list)
-    for index, device in enumerate(devices):
-        by_type[device.type].append(index)
-
-    groups = [Rows(quantities.voltage_magnitude(np.empty(0, dtype=np.int64), np.empty(0)), np.empty(0, dtype=np.int64))]
-    for kind, members in by_type.items():
-        angle = None if kind.angle_error_deg is None else np.deg2rad(kind.angle_error_deg)
-        if kind.voltage_error_pct is not None:
-            owner, nodes = _gather(members, [points.nodes(devices[index]) for index in members])
-            size = np.abs(quantities.voltage[nodes])
-            groups.append(Rows(quantities.voltage_magnitude(nodes, size * kind.voltage_error_pct / 100), owner))
-            if angle is not None:
-                groups.append(Rows(quantities.voltage_across(nodes, size * angle), owner))
-
-        owner, flows = _gather(members, [points.flows(devices[index]) for index in members])
-        if kind.power_error_pct is not None:
-            sigma_p, sigma_q = (s * kind.power_error_pct / 100 + ONE_WATT for s in power_scale(quantities.power[flows]))
-            groups.append(Rows(quantities.active_power(flows, sigma_p), owner))
-            groups.append(Rows(quantities.reactive_power(flows, sigma_q), owner))
-        if kind.current_error_pct is not None:
-            size = np.abs(quantities.current[flows])
-            along = Rows(quantities.current_magnitude(flows, size * kind.current_error_pct / 100 + ONE_WATT), owner)
-            if angle is None:
-                groups.append(along.taken(has_direction(flows)))
-            else:
-                groups += [along, Rows(quantities.current_across(flows, size * angle + ONE_WATT), owner)]
-    return Rows.stacked(groups)
-
-
-class _Points:
-    """Finds the nodes and flows that a device sees."""
-
-    def __init__(self, grid: Grid, quantities: Quantities) -> None:
-        self._quantities = quantities
-        self._site = dict(zip(grid.buses.ids, grid.buses.site.tolist(), strict=True))
-        self._fed = set(grid.injections.node.tolist())
-        self._nodes: dict[int | None, list[int]] = defaultdict(list)
-        for node, site in enumerate(grid.nodes.site.tolist()):
-            self._nodes[site].append(node)
-        self._terminals: dict[int | None, list[tuple[int, str]]] = defaultdict(list)
-        sites = grid.nodes.site[grid.terminals.node].tolist()
-        for terminal, (site, branch) in enumerate(zip(sites, grid.terminals.branch.tolist(), strict=True)):
-            if branch != NO_BRANCH:
-                self._terminals[site].append((terminal, grid.branches.ids[branch]))
-
-    def nodes(self, device: Device) -> list[int]:
-        return self._nodes[self._site.get(device.bus)]
-
-    def flows(self, device: Device) -> list[int]:
-        if device.type.place == "customer":
-            return [self._quantities.drawn_at(node) for node in self.nodes(device) if node in self._fed]
-        at_site = self._terminals[self._site.get(device.bus)]
-        return [terminal for terminal, branch in at_site if device.branch in (None, branch)]
-
-
-def _gather(owners: list[int], points: list[list[int]]) -> tuple[Ints, Ints]:
-    """Each point's owner, and the points in one array."""
-    flat = np.array([point for own in points for point in own], dtype=np.int64)
-    return np.repeat(np.array(owners, dtype=np.int64), [len(own) for own in points]), flat
+    @property
+    def id(self) -> str:
+        """The bus alone for a bus meter; "voltage_sensor@7" or "feeder_meter@7/line:3" for the others."""
+        if self.type.name == BUS_METER.name and self.branch is None:
+            return self.bus
+        return f"{self.type.name}@{self.bus}" + ("" if self.branch is None else f"/{self.branch}")

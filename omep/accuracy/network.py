@@ -8,25 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from omep.accuracy.rows import as_real, drawn_current, pairs
-from omep.arrays import Complexes, Floats, Ints, Sparse
+from omep.accuracy.rows import as_real, pairs
+from omep.accuracy.uncertainty import Uncertainty
+from omep.arrays import Floats, Ints, Sparse
 from omep.grid.model import Grid
-
-LEAST_SHARE = 0.1  # of |S|: the least magnitude on which an error of P or Q is based
-
-
-@dataclass(frozen=True)
-class Uncertainty:
-    """The standard deviations of what is unknown, as fractions."""
-
-    forecast: float = 0.2
-    source_voltage: float = 0.01
-
-
-def power_scale(power: Complexes) -> tuple[Floats, Floats]:
-    """The magnitudes that relative errors of P and of Q refer to."""
-    least = LEAST_SHARE * np.abs(power)
-    return np.maximum(np.abs(power.real), least), np.maximum(np.abs(power.imag), least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +38,12 @@ class LinearNetwork:
     @property
     def errors(self) -> int:
         return int(self.load_spread.shape[1])
+
+    @property
+    def has_local_errors(self) -> bool:
+        """Whether each error moves the loads of one node only."""
+        row, error = self.load_spread.nonzero()
+        return len(np.unique(error)) == len(np.unique(error.astype(np.int64) * self.nodes + row // 2))
 
     def restricted(self, nodes: Ints) -> tuple["LinearNetwork", Ints]:
         """The network of whole islands, and where its deviation lies in this network's."""
@@ -117,32 +108,29 @@ class LinearNetwork:
 
 
 def linearize(grid: Grid, uncertainty: Uncertainty) -> LinearNetwork:
-    """An element draws j = conj(S / V), so Δj = conj(ΔS / V) − (j / conj V) conj(ΔV)."""
-    voltage, at, sources = grid.nodes.voltage, grid.injections.node, grid.sources.node
-    conjugation = sparse.diags_array(np.tile([1.0, -1.0], len(voltage)))
-    response = as_real(sparse.diags_array(-drawn_current(grid) / voltage.conj())) @ conjugation
+    """A leg across the voltage U draws j = conj(S / U), so Δj = conj(ΔS / U) − (j / conj U) conj(ΔU)."""
+    injections, sources = grid.injections, grid.sources
+    legs = grid.nodes.across(injections.node, injections.return_node)
+    across = legs @ grid.nodes.voltage
+    conjugation = sparse.diags_array(np.tile([1.0, -1.0], len(grid.nodes.site)))
+    response = as_real(legs.T @ sparse.diags_array(-(injections.power / across**2).conj()) @ legs) @ conjugation
 
-    scale_p, scale_q = power_scale(grid.injections.power)
-    per_power = uncertainty.forecast / voltage[at].conj()
-    nodes = np.concatenate([at, at, sources])
-    spread = np.concatenate(
-        [per_power * scale_p, -1j * per_power * scale_q, uncertainty.source_voltage * voltage[sources]]
-    )
-    is_source = np.arange(len(nodes)) >= 2 * len(at)
+    loads = legs.T @ (sparse.diags_array(1 / across) @ uncertainty.leg_spread(grid)).conj()
+    levels = (uncertainty.source_voltage * grid.nodes.voltage[sources.node], (sources.node, sources.source))
+    held = sparse.csr_array(levels, shape=(len(grid.nodes.site), len(sources.ids)))
     return LinearNetwork(
         terminal_node=grid.terminals.node,
         admittance=sparse.csr_array(grid.terminals.admittance),
         shunt=sparse.csr_array(grid.nodes.shunt),
         load_response=response.tocsr(),
-        load_spread=_columns(nodes, np.where(is_source, 0, spread), len(voltage)),
-        source_nodes=sources,
-        source_spread=_columns(nodes, np.where(is_source, spread, 0), len(voltage)),
+        load_spread=_real_columns(sparse.hstack([loads, 0 * held])),
+        source_nodes=sources.node,
+        source_spread=_real_columns(sparse.hstack([0 * loads, held])),
     )
 
 
-def _columns(nodes: Ints, phasors: Complexes, node_count: int) -> Sparse:
-    """(2 nodes, k): column k holds phasor k at node k."""
-    values = np.column_stack([phasors.real, phasors.imag]).ravel()
-    matrix = sparse.csc_array((values, pairs(nodes), np.arange(0, len(values) + 1, 2)), (2 * node_count, len(nodes)))
-    matrix.eliminate_zeros()
-    return matrix.tocsr()
+def _real_columns(matrix: Sparse) -> Sparse:
+    """A complex matrix that acts on real numbers, with its results as pairs."""
+    real = as_real(matrix)[:, 0::2]
+    real.eliminate_zeros()
+    return real

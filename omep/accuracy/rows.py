@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from omep.arrays import Bools, Complexes, Floats, Ints, Sparse
-from omep.grid.model import Grid
+from omep.grid.model import GROUND, Grid, Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,45 +33,42 @@ class Rows:
 
 
 class Quantities:
-    """Makes the matrices of physical quantities, one row each, divided by a `unit` such as a meter's σ.
+    """The physical quantities that can be measured or scored, at the operating point and as rows.
 
-    A flow is the current into a terminal (its index), or the current that a node draws (see `drawn_at`).
+    A voltage is taken at a node, against its reference. The others are taken at a flow: the current into a terminal
+    (its index), or the current that a node draws (see `drawn_at`).
     """
 
     def __init__(self, grid: Grid) -> None:
-        voltage = grid.nodes.voltage
-        self.voltage = voltage
-        self.flow_node = np.concatenate([grid.terminals.node, np.arange(len(voltage))])
+        nodes = np.arange(len(grid.nodes.site))
+        self.voltage = grid.nodes.phase_voltage
+        self.flow_node = np.concatenate([grid.terminals.node, nodes])
         self.current = np.concatenate([grid.terminal_current, drawn_current(grid)])
-        self.power = voltage[self.flow_node] * self.current.conj()
+        self.power = self.voltage[self.flow_node] * self.current.conj()
+        self._reference = grid.nodes.reference
 
     def drawn_at(self, node: int) -> int:
         return node + len(self.current) - len(self.voltage)
 
-    def voltage_magnitude(self, nodes: Ints, unit: Floats) -> Sparse:
-        return self._real_part(nodes, _against(self.voltage[nodes]) / unit)
+    def rows(self, quantity: Quantity, points: Ints, unit: Floats) -> Sparse:
+        """One row a point, divided by its `unit`, such as a meter's σ.
 
-    def voltage_across(self, nodes: Ints, unit: Floats) -> Sparse:
-        """The voltage's deviation at right angles to itself: |V| times the deviation of its angle."""
-        return self._real_part(nodes, -1j * _against(self.voltage[nodes]) / unit)
+        An angle's row is scaled by the phasor's magnitude, so that it exists for a phasor of zero.
+        """
+        turn = -1j if quantity in ("va", "ia", "q") else 1 + 0j
+        if quantity in ("v", "va"):
+            return self._of_voltage(points, turn * _against(self.voltage[points]) / unit)
+        if quantity in ("i", "ia"):
+            return self._real_part(len(self.voltage) + points, turn * _against(self.current[points]) / unit)
+        # ΔS = conj(I) ΔV + V conj(ΔI)
+        nodes = self.flow_node[points]
+        by_voltage = self._of_voltage(nodes, turn * self.current[points].conj() / unit)
+        return by_voltage + self._real_part(len(self.voltage) + points, (turn * self.voltage[nodes]).conj() / unit)
 
-    def current_magnitude(self, flows: Ints, unit: Floats) -> Sparse:
-        return self._real_part(len(self.voltage) + flows, _against(self.current[flows]) / unit)
-
-    def current_across(self, flows: Ints, unit: Floats) -> Sparse:
-        return self._real_part(len(self.voltage) + flows, -1j * _against(self.current[flows]) / unit)
-
-    def active_power(self, flows: Ints, unit: Floats) -> Sparse:
-        return self._power(flows, (1 + 0j) / unit)
-
-    def reactive_power(self, flows: Ints, unit: Floats) -> Sparse:
-        return self._power(flows, -1j / unit)
-
-    def _power(self, flows: Ints, factor: Complexes) -> Sparse:
-        """Re(factor · ΔS), with ΔS = conj(I) ΔV + V conj(ΔI)."""
-        nodes = self.flow_node[flows]
-        by_voltage = self._real_part(nodes, factor * self.current[flows].conj())
-        return by_voltage + self._real_part(len(self.voltage) + flows, (factor * self.voltage[nodes]).conj())
+    def _of_voltage(self, nodes: Ints, factor: Complexes) -> Sparse:
+        reference = self._reference[nodes]
+        against = self._real_part(np.where(reference == GROUND, nodes, reference), factor * (reference != GROUND))
+        return self._real_part(nodes, factor) - against
 
     def _real_part(self, phasors: Ints, factor: Complexes) -> Sparse:
         """Re(factor · phasor)."""
@@ -82,9 +79,8 @@ class Quantities:
 
 def drawn_current(grid: Grid) -> Complexes:
     """The current that the loads and generators of each node draw together."""
-    power = np.zeros(len(grid.nodes.voltage), dtype=complex)
-    np.add.at(power, grid.injections.node, grid.injections.power)
-    return (power / grid.nodes.voltage).conj()
+    legs = grid.nodes.across(grid.injections.node, grid.injections.return_node)
+    return np.asarray(legs.T @ (grid.injections.power / (legs @ grid.nodes.voltage)).conj(), dtype=complex)
 
 
 def pairs(phasors: Ints) -> Ints:

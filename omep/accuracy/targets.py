@@ -7,18 +7,18 @@ import numpy as np
 from omep.accuracy.island import Targets
 from omep.accuracy.rows import Quantities, Rows
 from omep.arrays import Bools, Floats, Ints
-from omep.grid.model import Grid
+from omep.grid.model import NEUTRAL, Grid
 
 _SHARE_OF_LEVEL = 0.1
 _LEAST_RATING = 1e-6  # of a branch without a rating at a voltage level without any current
 
 
 def scored_nodes(grid: Grid) -> Ints:
-    return np.flatnonzero(np.isin(grid.nodes.site, grid.buses.site))
+    return np.flatnonzero(np.isin(grid.nodes.site, grid.buses.site) & (grid.nodes.phase != NEUTRAL))
 
 
 def scored_terminals(grid: Grid) -> Ints:
-    return np.flatnonzero(grid.terminals.is_from_end)
+    return np.flatnonzero(grid.terminals.is_from_end & (grid.nodes.phase[grid.terminals.node] != NEUTRAL))
 
 
 def ratings(grids: Sequence[Grid]) -> dict[str, float]:
@@ -58,9 +58,9 @@ def accuracy_targets(
     branch = grid.terminals.branch[ends]
     unit, owner = rating[branch] / 100, len(nodes) + np.arange(len(ends))
     rows = [
-        Rows(quantities.voltage_magnitude(nodes, np.abs(quantities.voltage[nodes]) / 100), np.arange(len(nodes))),
-        Rows(quantities.current_magnitude(ends, unit), owner),
-        Rows(quantities.current_across(ends, unit), owner).taken(~has_direction(ends)),
+        Rows(quantities.rows("v", nodes, np.abs(quantities.voltage[nodes]) / 100), np.arange(len(nodes))),
+        Rows(quantities.rows("i", ends, unit), owner),
+        Rows(quantities.rows("ia", ends, unit), owner).taken(~has_direction(ends)),
     ]
     return Targets(
         rows=Rows.stacked(rows),

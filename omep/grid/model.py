@@ -1,6 +1,7 @@
 """A solved grid as immutable arrays.
 
-Powers are in per unit of `BASE_MVA`, voltages in per unit of each site's nominal voltage.
+Powers are in per unit of `BASE_MVA`, and voltages in per unit of each site's nominal voltage. A balanced grid's one
+conductor carries the power of all three phases; in a three-phase grid, each conductor carries its own.
 
 - A **bus** is what the user's file calls one.
 - A **site** is a place: one bus, or several that closed switches join. A helper site, such as a transformer's star
@@ -9,8 +10,11 @@ Powers are in per unit of `BASE_MVA`, voltages in per unit of each site's nomina
 - A **terminal** is where one conductor of a branch meets a node.
 """
 
-from dataclasses import dataclass, fields
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Literal, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +28,8 @@ BASE_MVA = 1.0
 LEAST_IMPEDANCE_PU = 1e-8
 
 NO_BRANCH = -1
+GROUND = -1  # in place of a node
+BALANCED, NEUTRAL = 0, 4  # in place of the phases 1, 2 and 3
 
 
 class _ReadOnly:
@@ -54,6 +60,25 @@ class Nodes(_ReadOnly):
     kv: Floats  # nominal line-to-line voltage; 0 where the file gives none
     voltage: Complexes
     shunt: Sparse  # (nodes, nodes): admittance of capacitors and reactors
+    phase: Ints
+    reference: Ints  # what a meter measures this node against: its site's neutral, or GROUND
+
+    @classmethod
+    def balanced(cls, kv: Floats, voltage: Complexes, shunt: Complexes) -> "Nodes":
+        """One node a site."""
+        count = len(kv)
+        matrix = sparse.diags_array(shunt).tocsr()
+        return cls(np.arange(count), kv, voltage, matrix, np.full(count, BALANCED), np.full(count, GROUND))
+
+    def across(self, nodes: Ints, others: Ints) -> Sparse:
+        """(len(nodes), all nodes): the voltage of each of `nodes` less that of its partner in `others`, or GROUND."""
+        pick = sparse.eye_array(len(self.site) + 1, len(self.site), format="csr")
+        return (pick[nodes] - pick[others]).tocsr()
+
+    @cached_property
+    def phase_voltage(self) -> Complexes:
+        """Each node's voltage against its reference."""
+        return self.voltage - np.append(self.voltage, 0)[self.reference]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +119,31 @@ class Terminals(_ReadOnly):
 
 @dataclass(frozen=True, eq=False)
 class Injections(_ReadOnly):
-    """Loads, generators and storage units, each on its own, at their solved power."""
+    """Loads, generators and storage units, each on its own, at their solved power.
+
+    An element has one leg of constant power for each pair of conductors that it lies between.
+    """
 
     ids: tuple[str, ...]  # "load:3", "sgen:0"
     kinds: tuple[str, ...]  # "load", "generator" or "storage"
+    classes: tuple[str, ...]  # the file's own word for what it is, such as "PV"; empty where it has none
+    element: Ints  # of each leg, as are the rest
     node: Ints
+    return_node: Ints  # or GROUND
     power: Complexes  # drawn from the grid: a generator's is negative
+
+    @classmethod
+    def balanced(
+        cls, ids: tuple[str, ...], kinds: tuple[str, ...], node: Ints, power: Complexes, classes: tuple[str, ...] = ()
+    ) -> "Injections":
+        """One leg an element."""
+        return cls(ids, kinds, classes or ("",) * len(ids), np.arange(len(ids)), node, np.full(len(ids), GROUND), power)
+
+    @cached_property
+    def element_power(self) -> Complexes:
+        total = np.zeros(len(self.ids), dtype=complex)
+        np.add.at(total, self.element, self.power)
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +151,50 @@ class Sources(_ReadOnly):
     """Ideal voltage sources, at most one a node."""
 
     ids: tuple[str, ...]
-    node: Ints
+    node: Ints  # every conductor whose voltage a source holds
+    source: Ints  # of each of those
+
+    @classmethod
+    def balanced(cls, ids: tuple[str, ...], node: Ints) -> "Sources":
+        return cls(ids, node, np.arange(len(node)))
+
+
+Quantity = Literal["v", "va", "p", "q", "i", "ia"]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A reading that a file lists: a voltage or current (magnitude, or angle in radians), or a power.
+
+    A power or current flows into `branch` at `bus`. Without a branch, it is what the bus's loads and generators draw.
+    """
+
+    id: str  # as messages name it: "measurement:3"
+    quantity: Quantity
+    bus: str
+    branch: str | None = None
+    phase: int = BALANCED  # BALANCED on a three-phase grid means every phase
+    value: float = math.nan  # per unit; NaN where the file gives none
+    sigma: float = math.nan
+
+
+@dataclass(frozen=True)
+class OperatingState:
+    """Changes to the state that a grid's file describes. They apply in the order of the fields."""
+
+    load_case: str | None = None  # one of `Grid.load_cases`
+    powers: Mapping[str, complex] = field(default_factory=dict)  # drawn, by injection id; a NaN part stays as it is
+    load_scale: float = 1.0
+    generation_scale: float = 1.0  # storage counts as what it does: a load while it charges
+    open: tuple[str, ...] = ()  # each one of `Grid.switchable`
+    close: tuple[str, ...] = ()
+
+
+class Network(Protocol):
+    """A grid as its file describes it, before any power flow."""
+
+    def solve(self, state: OperatingState | None = None) -> "Grid":
+        """Checks the data and solves the power flow. The network stays as it is, so it can be solved again."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,6 +210,11 @@ class Grid:
     sources: Sources
     dead_buses: tuple[str, ...] = ()  # out of service, or cut off from every source
     warnings: tuple[str, ...] = ()  # what the reader assumed or left out, a sentence each
+    measurements: tuple[Measurement, ...] = ()
+    forecast_error_pct: Mapping[str, float] = field(default_factory=dict)  # by injection id, where the file gives one
+    switchable: Mapping[str, str] = field(default_factory=dict)  # the names of all branches and switches, by id
+    load_cases: tuple[str, ...] = ()
+    network: Network | None = None  # where the grid came from, to solve it in other states
 
     def __repr__(self) -> str:
         return f"<Grid {self.name}: {len(self.buses.ids)} buses, {len(self.branches.ids)} branches>"
@@ -130,6 +222,10 @@ class Grid:
     @property
     def site_count(self) -> int:
         return int(self.nodes.site.max()) + 1
+
+    @property
+    def is_balanced(self) -> bool:
+        return bool((self.nodes.phase == BALANCED).all())
 
     @cached_property
     def incidence(self) -> Sparse:
@@ -159,7 +255,7 @@ class Grid:
 
     @cached_property
     def bus_voltage_pu(self) -> Floats:
-        """The voltage magnitude of each bus."""
-        lowest = np.full(self.site_count, np.inf)
-        np.minimum.at(lowest, self.nodes.site, np.abs(self.nodes.voltage))
+        """The voltage magnitude of each bus: that of its lowest phase."""
+        lowest, is_phase = np.full(self.site_count, np.inf), self.nodes.phase != NEUTRAL
+        np.minimum.at(lowest, self.nodes.site[is_phase], np.abs(self.nodes.phase_voltage[is_phase]))
         return lowest[self.buses.site]

@@ -41,21 +41,20 @@ def assemble(name: str, base_mva: float, bus: Floats, gen: Floats, branch: Float
     unsolved = Grid(
         name=name,
         buses=Buses(_bus_ids(bus), tuple(names[row] for row in order), site, xy=np.full((len(bus), 2), np.nan)),
-        nodes=Nodes(
-            site=site,
+        nodes=Nodes.balanced(
             kv=bus[:, col.BASE_KV],
             voltage=np.asarray(set_point * np.exp(1j * np.deg2rad(bus[:, col.VA])), dtype=complex),
-            shunt=sparse.diags_array((bus[:, col.GS] + 1j * bus[:, col.BS]) / BASE_MVA).tocsr(),
+            shunt=(bus[:, col.GS] + 1j * bus[:, col.BS]) / BASE_MVA,
         ),
         branches=branches,
         terminals=terminals,
-        injections=Injections(
+        injections=Injections.balanced(
             ids=(*(f"load:{number}" for number in _bus_ids(bus[load_node])), *gen_ids[~is_source].tolist()),
             kinds=("load",) * len(load) + ("generator",) * len(output),
             node=np.concatenate([load_node, gen_node[~is_source]]),
             power=np.concatenate([load, -output]) / BASE_MVA,
         ),
-        sources=Sources(ids=tuple(gen_ids[is_source][first].tolist()), node=source_node),
+        sources=Sources.balanced(ids=tuple(gen_ids[is_source][first].tolist()), node=source_node),
         dead_buses=dead,
         warnings=(
             *dead_bus_warnings(dead),

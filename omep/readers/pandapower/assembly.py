@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from pandapower import pandapowerNet
 from pandapower.pypower.idx_bus import BASE_KV, BS, GS
-from scipy import sparse
 
 from omep.arrays import Ints
 from omep.errors import counted, listing
@@ -61,11 +60,10 @@ def _nodes(net: pandapowerNet, node_of_row: Ints) -> Nodes:
     voltage = solved_voltage(net)
     row_of_node = np.argsort(node_of_row[: len(voltage)])
     rows = net._ppc["bus"][row_of_node].real
-    return Nodes(
-        site=np.arange(len(voltage), dtype=np.int64),
+    return Nodes.balanced(
         kv=rows[:, BASE_KV],
         voltage=voltage[row_of_node],
-        shunt=sparse.diags_array((rows[:, GS] + 1j * rows[:, BS]) / BASE_MVA).tocsr(),
+        shunt=(rows[:, GS] + 1j * rows[:, BS]) / BASE_MVA,
     )
 
 
@@ -77,7 +75,7 @@ def _sources(net: pandapowerNet, node_of_bus: Ints) -> tuple[Sources, list[str]]
         for source, node in zip(element_ids(kind, table), node_of_bus[table.bus].tolist(), strict=True):
             if node >= 0 and first.setdefault(node, source) != source:
                 merged.append(source)
-    return Sources(ids=tuple(first.values()), node=np.array(list(first), dtype=np.int64)), merged
+    return Sources.balanced(ids=tuple(first.values()), node=np.array(list(first), dtype=np.int64)), merged
 
 
 def _point(geo: object) -> tuple[float, float]:

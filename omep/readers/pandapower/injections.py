@@ -34,7 +34,7 @@ def read_injections(net: pandapowerNet, node_of_bus: Ints) -> Injections:
     ids, kinds, buses, powers = zip(*_groups(net), strict=True)
     node = node_of_bus[np.concatenate(buses)]
     live = node >= 0
-    return Injections(
+    return Injections.balanced(
         ids=tuple(np.concatenate(ids)[live].tolist()),
         kinds=tuple(np.repeat(kinds, [len(group) for group in ids])[live].tolist()),
         node=node[live],

@@ -1,0 +1,117 @@
+"""What meters read: one model of readings, for the predicted accuracy and for the real estimators."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omep.accuracy.devices import BUS_METER, CATALOG, Device
+from omep.accuracy.rows import Quantities, Rows
+from omep.accuracy.uncertainty import power_scale
+from omep.arrays import Bools, Floats, Ints
+from omep.grid.model import BALANCED, BASE_MVA, NEUTRAL, NO_BRANCH, Grid, Measurement, Quantity
+
+ONE_WATT = 1e-6 / BASE_MVA  # added to the σ of every flow, so that a reading of zero is not infinitely precise
+
+# For a file's measurements that come without a σ.
+_DEFAULT_ERRORS = CATALOG["micro_pmu"].errors | CATALOG["current_sensor"].errors | BUS_METER.errors
+
+Instrument: TypeAlias = Device | tuple[Measurement, ...]
+"""What fails as one: a device, or a file's measurements at one site."""
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Sorted by owner. `point` is a node for "v" and "va", and a flow of `Quantities` for the others."""
+
+    quantity: NDArray[np.str_]
+    point: Ints
+    sigma: Floats  # per unit. An angle's is that of the arc: its σ in radians times the phasor's magnitude.
+    owner: Ints
+
+    def taken(self, which: Ints | Bools) -> "Readings":
+        return Readings(self.quantity[which], self.point[which], self.sigma[which], self.owner[which])
+
+    def rows(self, quantities: Quantities) -> Rows:
+        """The readings' rows, divided by their σ."""
+        groups = []
+        for quantity in get_args(Quantity):
+            own = np.flatnonzero(self.quantity == quantity)
+            groups.append(Rows(quantities.rows(quantity, self.point[own], self.sigma[own]), own))
+        return Rows(Rows.stacked(groups).matrix, self.owner)
+
+
+def readings_of(
+    grid: Grid, quantities: Quantities, instruments: Sequence[Instrument], has_direction: Callable[[Ints], Bools]
+) -> Readings:
+    """The readings of all instruments, owned by their position. One at a dead bus has none.
+
+    A current's magnitude without its angle is left out where `has_direction` says that it has no useful derivative.
+    """
+    points = Points(grid, quantities)
+    found: list[tuple[str, int, float, float, int]] = []
+    for owner, instrument in enumerate(instruments):
+        if isinstance(instrument, Device):
+            for quantity, error in instrument.type.errors.items():
+                found += [(quantity, point, error, np.nan, owner) for point in points.of_device(instrument, quantity)]
+        else:
+            for given in instrument:
+                error = _DEFAULT_ERRORS[given.quantity]
+                found += [(given.quantity, point, error, given.sigma, owner) for point in points.of_measurement(given)]
+
+    table = np.array(
+        found, dtype=[("quantity", "U2"), ("point", int), ("error", float), ("sigma", float), ("owner", int)]
+    )
+    name, point = table["quantity"], table["point"]
+    is_flow = ~np.isin(name, ("v", "va"))
+    flow = np.where(is_flow, point, 0)
+    scale_p, scale_q = power_scale(quantities.power[flow])
+    size = np.where(is_flow, np.abs(quantities.current[flow]), np.abs(quantities.voltage[np.where(is_flow, 0, point)]))
+    floor = ONE_WATT * is_flow
+    relative = table["error"] * np.select([name == "p", name == "q"], [scale_p, scale_q], size) + floor
+    given_sigma = np.where(np.isin(name, ("va", "ia")), table["sigma"] * size + floor, table["sigma"])
+    readings = Readings(name, point, np.where(np.isnan(given_sigma), relative, given_sigma), table["owner"])
+
+    key = readings.owner * len(quantities.current) + point
+    bare = np.flatnonzero((name == "i") & ~np.isin(key, key[name == "ia"]))
+    return readings.taken(np.setdiff1d(np.arange(len(key)), bare[~has_direction(point[bare])]))
+
+
+class Points:
+    """Finds the nodes and flows that an instrument sees. Neutral conductors are not metered."""
+
+    def __init__(self, grid: Grid, quantities: Quantities) -> None:
+        self._quantities, self._phase = quantities, grid.nodes.phase
+        self._site = dict(zip(grid.buses.ids, grid.buses.site.tolist(), strict=True))
+        self._fed = {*grid.injections.node.tolist(), *grid.injections.return_node.tolist()}
+        self._nodes: dict[int | None, list[int]] = defaultdict(list)
+        self._terminals: dict[int | None, list[tuple[int, str]]] = defaultdict(list)
+        site, is_phase = grid.nodes.site.tolist(), grid.nodes.phase != NEUTRAL
+        for node in np.flatnonzero(is_phase).tolist():
+            self._nodes[site[node]].append(node)
+        for terminal in np.flatnonzero(is_phase[grid.terminals.node] & (grid.terminals.branch != NO_BRANCH)).tolist():
+            branch = grid.branches.ids[grid.terminals.branch[terminal]]
+            self._terminals[site[grid.terminals.node[terminal]]].append((terminal, branch))
+
+    def of_device(self, device: Device, quantity: Quantity) -> list[int]:
+        return self._find(quantity, device.bus, device.branch, device.type.place == "customer")
+
+    def of_measurement(self, measurement: Measurement) -> list[int]:
+        points = self._find(measurement.quantity, measurement.bus, measurement.branch, measurement.branch is None)
+        nodes = points if measurement.quantity in ("v", "va") else self._quantities.flow_node[points]
+        return [
+            point
+            for point, node in zip(points, nodes, strict=True)
+            if measurement.phase in (BALANCED, self._phase[node])
+        ]
+
+    def _find(self, quantity: Quantity, bus: str, branch: str | None, is_drawn: bool) -> list[int]:
+        site = self._site.get(bus)
+        if quantity in ("v", "va"):
+            return self._nodes[site]
+        if is_drawn:
+            return [self._quantities.drawn_at(node) for node in self._nodes[site] if node in self._fed]
+        return [terminal for terminal, own in self._terminals[site] if branch in (None, own)]
