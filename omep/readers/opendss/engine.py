@@ -1,0 +1,93 @@
+"""Runs statements in an OpenDSS engine of their own, and solves the circuit."""
+
+import re
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from omep.errors import GridError, MissingExtraError, PowerFlowError
+from omep.grid.powerflow import NO_SOLUTION
+
+Engine: TypeAlias = Any
+"""A context of OpenDSSDirect.py."""
+
+SOLVE = "solve"
+
+# These belong to the process, not to a context, so one reader at a time turns them off and puts them back.
+_PERMISSIONS = ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms")
+_LOCK = threading.RLock()
+
+_CONTROLS_HUNT = 485  # the engine's number for "Max Control Iterations Exceeded"
+
+
+@dataclass(frozen=True)
+class Statement:
+    text: str
+    place: str  # the file and line that it comes from
+
+
+@contextmanager
+def fresh_engine() -> Iterator[Engine]:
+    """A new context, because settings such as the base frequency survive "Clear"."""
+    try:
+        import opendssdirect
+    except ImportError as error:
+        raise MissingExtraError.naming("Reading an OpenDSS script", "opendss") from error
+    with _LOCK:
+        permissions = [getattr(opendssdirect.Basic, name) for name in _PERMISSIONS]
+        granted = [permission for permission in permissions if permission()]
+        for permission in granted:
+            permission(False)
+        engine = opendssdirect.NewContext()
+        try:
+            engine.Basic.AllowForms(False)
+            yield engine
+        finally:
+            engine.Basic.ClearAll()
+            for permission in granted:
+                permission(True)
+
+
+def run(engine: Engine, statements: Iterable[Statement]) -> None:
+    for statement in statements:
+        try:
+            if statement.text == SOLVE:
+                # Only the taps and switch states that it leaves matter. The last power flow reports any failure.
+                with suppress(PowerFlowError):
+                    settle(engine, statement.place)
+            else:
+                engine.Text.Command(statement.text)
+        except engine.DSSException as error:
+            raise GridError(f"{statement.place}: OpenDSS rejects this line: {_message(error)}") from error
+
+
+def settle(engine: Engine, place: str) -> None:
+    """Solves one snapshot in which the controls have come to rest."""
+    try:
+        engine.Text.Command("set maxiterations=500 maxcontroliter=500 tolerance=1e-6")
+        engine.Solution.SolveSnap()
+        if not engine.Solution.Converged():
+            raise PowerFlowError(f"{place}: {NO_SOLUTION}")
+        # Rounding can keep a circuit from this tolerance. It then ends as near as the engine gets.
+        engine.Text.Command("set maxiterations=100 tolerance=1e-10")
+        engine.Solution.SolveNoControl()
+    except engine.DSSException as error:
+        if error.args[0] == _CONTROLS_HUNT:
+            raise PowerFlowError(
+                f"{place}: the regulators or capacitor controls never come to rest. "
+                'Widen their bands, or add "Set ControlMode=Off" to the script.'
+            ) from error
+        raise PowerFlowError(f"{place}: OpenDSS cannot solve the circuit: {_message(error)}") from error
+    if not np.isfinite(engine.Circuit.AllBusVolts()).all():
+        raise PowerFlowError(
+            f"{place}: OpenDSS finds no voltages. Look for an element with an impedance or a rating of zero, "
+            "and for a part of the circuit with no path to ground."
+        )
+
+
+def _message(error: Exception) -> str:
+    return re.sub(r"\s+", " ", str(error.args[-1])).strip()[:400]

@@ -1,0 +1,48 @@
+"""Rewrites an element's properties so that each has its full name, and none loads, reads or writes a file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from omep.errors import did_you_mean
+from omep.readers.opendss.datafiles import TABLE_PROPERTIES, inlined, table_arrays
+from omep.readers.opendss.tokens import Parameter, ScriptError, spelled_out
+from omep.readers.opendss.vocabulary import LIBRARY_PROPERTY, OUTPUT_PROPERTY, SWITCHING_CLASSES, vocabulary
+
+
+def named(given: Sequence[Parameter], known: Sequence[str], what: str) -> Iterator[Parameter]:
+    """The parameters under their full names. One without a name is the one after its predecessor."""
+    index = -1
+    for parameter in given:
+        if not parameter.name:
+            index += 1
+        elif name := spelled_out(parameter.name, known):
+            index = known.index(name)
+        else:
+            hint = did_you_mean(parameter.name, known) or " Correct or remove it."
+            raise ScriptError(f'"{parameter.name}" is not {what}.{hint}')
+        if index >= len(known):
+            raise ScriptError(f'"{parameter.value}" is one value too many. Name what it is for, or remove it.')
+        if parameter.value.strip():
+            yield Parameter(known[index], parameter.value, parameter.quote)
+
+
+def safe_properties(
+    kind: str, given: Sequence[Parameter], earlier: dict[str, str], folder: Path, warn: Callable[[str], None]
+) -> Iterator[Parameter]:
+    """`earlier` holds what the script has said of this element so far, and gains these properties."""
+    for parameter in named(given, vocabulary().properties[kind], f"a property of a {kind}"):
+        name = parameter.name
+        if name in TABLE_PROPERTIES:
+            has_hours = not earlier.get("interval", "1").strip("0.")
+            length, *arrays = table_arrays(folder, kind, parameter, has_hours)
+            stated = earlier.get(length.name, "")
+            if not stated.isdecimal() or int(stated) > int(length.value):
+                yield length
+            yield from arrays
+        elif LIBRARY_PROPERTY.fullmatch(name):
+            warn(f"omep loads no library, so the built-in model stands in for {name}")
+        elif name == "action" and kind == "loadshape" and parameter.value.lower().startswith("n"):
+            yield Parameter(name, "normalize")
+        elif not OUTPUT_PROPERTY.fullmatch(name) or (name == "action" and kind in SWITCHING_CLASSES):
+            earlier[name] = parameter.value
+            yield inlined(folder, parameter)

@@ -1,0 +1,96 @@
+"""Applies an operating state to the circuit in an engine."""
+
+import math
+
+from omep.errors import StudyError, did_you_mean
+from omep.grid.model import BASE_MVA, OperatingState
+from omep.readers.opendss.circuit import element_id, element_name
+from omep.readers.opendss.engine import Engine
+from omep.readers.opendss.vocabulary import BRANCH_CLASSES, INJECTION_KINDS, SWITCHING_CLASSES
+
+
+def apply_state(engine: Engine, name: str, state: OperatingState) -> dict[str, str]:
+    """Returns the ids of the loads that stand in for elements with a given power, by those elements' ids."""
+    if state.load_case is not None:
+        raise StudyError(f'{name}: there is no load case "{state.load_case}". An OpenDSS script has none.')
+    ids = [element_id(element) for element in engine.Circuit.AllElementNames()]
+    injections, branches = _of(ids, set(INJECTION_KINDS)), _of(ids, set(BRANCH_CLASSES))
+    _require_known(name, list(state.powers), injections, "a load, generator or storage unit")
+    _require_known(name, [*state.open, *state.close], branches, "a branch or switch")
+    for branch in (*state.open, *state.close):
+        _switch(engine, branch, _of(ids, set(SWITCHING_CLASSES)), is_closed=branch in state.close)
+    if not state.powers and state.load_scale == state.generation_scale == 1:
+        return {}
+
+    engine.Text.Command("set maxiterations=500 tolerance=1e-8")
+    engine.Solution.SolveNoControl()
+    drawn = {each: _drawn_kva(engine) for each in injections if _activate(engine, each)}
+    stand_ins = {}
+    for index, (element, kva) in enumerate(drawn.items()):
+        given = state.powers.get(element, complex(math.nan, math.nan))
+        real = kva.real if math.isnan(given.real) else given.real * BASE_MVA * 1e3
+        imag = kva.imag if math.isnan(given.imag) else given.imag * BASE_MVA * 1e3
+        kind = INJECTION_KINDS[element.partition(":")[0]]
+        scale = state.load_scale if kind == "load" or (kind == "storage" and real > 0) else state.generation_scale
+        _activate(engine, element)
+        if element in state.powers or (kind == "storage" and scale != 1):
+            stand_ins[element] = f"load:omep_stand_in_{index}"
+            _stand_in(engine, stand_ins[element], scale * complex(real, imag))
+        elif scale != 1:
+            _scale(engine, element, scale, is_running=real != 0)
+    return stand_ins
+
+
+def _of(ids: list[str], classes: set[str]) -> list[str]:
+    return [each for each in ids if each.partition(":")[0] in classes]
+
+
+def _require_known(name: str, wanted: list[str], known: list[str], what: str) -> None:
+    for unknown in sorted(set(wanted).difference(known)):
+        raise StudyError(f'{name}: "{unknown}" is not {what} of this grid.{did_you_mean(unknown, known)}')
+
+
+def _activate(engine: Engine, element: str) -> bool:
+    """Makes an element the active one, and says whether it is enabled."""
+    engine.Circuit.SetActiveElement(element_name(element))
+    return bool(engine.CktElement.Enabled())
+
+
+def _drawn_kva(engine: Engine) -> complex:
+    powers = engine.CktElement.Powers()
+    return complex(sum(powers[0::2]), sum(powers[1::2]))
+
+
+def _switch(engine: Engine, branch: str, controls: list[str], is_closed: bool) -> None:
+    active = engine.CktElement
+    for control in controls:
+        # A control would put the switch back.
+        if _activate(engine, control) and element_id(engine.Properties.Value("switchedobj")) == branch:
+            active.Enabled(False)
+    _activate(engine, branch)
+    if is_closed:
+        active.Enabled(True)
+    for terminal in range(active.NumTerminals()):
+        (active.Close if is_closed else active.Open)(terminal + 1, 0)
+
+
+def _stand_in(engine: Engine, load: str, kva: complex) -> None:
+    """Replaces the active element by a load that draws this power at any voltage."""
+    same = " ".join(f'{name}="{engine.Properties.Value(name)}"' for name in ("phases", "conn", "bus1", "kv"))
+    engine.CktElement.Enabled(False)
+    engine.Text.Command(
+        f"new {element_name(load)} {same} kw={kva.real} kvar={kva.imag} model=1 status=fixed vminpu=0.5 vmaxpu=10"
+    )
+
+
+def _scale(engine: Engine, element: str, scale: float, is_running: bool) -> None:
+    """Of the active element, which keeps its voltage dependence and its controls."""
+    value = engine.Properties.Value
+    if element.startswith("pvsystem:"):
+        changes = f"irradiance={scale * float(value('irradiance'))}" + " %cutin=0 %cutout=0" * is_running
+    else:
+        changes = f"kw={scale * float(value('kw'))} kvar={scale * float(value('kvar'))}"
+    if element.startswith("generator:"):
+        # Setting the power resets the limits.
+        changes += f" maxkvar={value('maxkvar')} minkvar={value('minkvar')}"
+    engine.Text.Command(f'edit "{element_name(element)}" {changes}')
