@@ -1,5 +1,5 @@
 """Readers: from a file, a name or a pandapower net to a solved `Grid`."""
 
-from omep.readers.loading import Network, load_grid, read_network
+from omep.readers.loading import load_grid, read_network
 
-__all__ = ["Network", "load_grid", "read_network"]
+__all__ = ["load_grid", "read_network"]

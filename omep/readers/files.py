@@ -6,6 +6,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from omep.errors import GridError, did_you_mean
+from omep.readers.limits import MOST_FILE_BYTES, limit_size
 
 _FORMATS = "omep reads pandapower JSON files, pandapower workbooks (.xlsx) and MATPOWER cases (.m)."
 
@@ -39,7 +40,11 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise GridError(f"{path}: this is a folder. Name the grid file in it. {_FORMATS}")
-        return path.read_bytes()
+        limit_size(path, path.stat().st_size)
+        with path.open("rb") as stream:
+            content = stream.read(MOST_FILE_BYTES + 1)  # a pipe or a device states no size
+        limit_size(path, len(content))
+        return content
     except FileNotFoundError:
         hint = did_you_mean(path.name, (other.name for other in path.parent.glob("*")))
         raise GridError(f"{path}: there is no such file.{hint or ' Check the path.'}") from None
@@ -53,17 +58,31 @@ def decode(path: Path, content: bytes) -> str:
 
     Text that is not Unicode is taken as Windows-1252. A wrong guess can garble a name or a comment, but no number.
     """
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and content[:4].count(0) == 2:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = _wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            raise GridError(f"{path}: the file is cut short or is not text. Export it again. {_FORMATS}") from None
+            raise GridError(f"{path}: the file is cut short or is not text. Export it again.") from None
         text = "".join(map(_decode_line, content.splitlines(keepends=True)))
     # Ctrl-Z ends the files of some old Windows tools.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_unicode(content: bytes) -> bool:
+    """Whether `decode` needs no code page."""
+    try:
+        content.decode(_wide_encoding(content) or "utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and content[:4].count(0) == 2:
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return encoding
 
 
 def _decode_line(line: bytes) -> str:
@@ -74,11 +93,16 @@ def _decode_line(line: bytes) -> str:
         return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
-def recognize(path: Path, content: bytes) -> Format:
-    """The format, by the content. The suffix only decides which reader explains an unrecognizable file."""
+def refuse_unreadable(path: Path, content: bytes) -> None:
+    """Explains the kinds of file that are often given and that no reader takes."""
     for signatures, reason in _REFUSED.items():
         if content.startswith(signatures):
             raise GridError(f"{path}: {reason}")
+
+
+def recognize(path: Path, content: bytes) -> Format:
+    """The format, by the content. The suffix only decides which reader explains an unrecognizable file."""
+    refuse_unreadable(path, content)
     if content.startswith(b"PK\x03\x04"):
         return Format.WORKBOOK
     text = decode(path, content).lstrip()

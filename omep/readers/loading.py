@@ -3,23 +3,16 @@
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from omep.errors import GridError
-from omep.grid.model import Grid
+from omep.grid.model import Grid, Network
 from omep.readers.files import Format, decode, read_bytes, recognize
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 Source: TypeAlias = "str | os.PathLike[str] | pandapowerNet"
-
-
-class Network(Protocol):
-    """A grid as its file describes it, before any power flow."""
-
-    def solve(self) -> Grid:
-        """Checks the data and solves the power flow. The network stays as it is, so it can be solved again."""
 
 
 def load_grid(source: "Source | Grid") -> Grid:

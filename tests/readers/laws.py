@@ -32,3 +32,17 @@ def ratings(grid):
 
 def powers(grid):
     return dict(zip(grid.injections.ids, grid.injections.power, strict=True))
+
+
+def true_value(grid, measurement):
+    """What an exact meter would read in a balanced grid."""
+    node = grid.buses.site[grid.buses.ids.index(measurement.bus)]
+    voltage = grid.nodes.voltage[node]
+    if measurement.branch is None:
+        power = grid.injections.power[grid.injections.node == node].sum()
+    else:
+        is_own = grid.terminals.branch == grid.branches.ids.index(measurement.branch)
+        (power,) = grid.terminal_power[is_own & (grid.terminals.node == node)]
+    current = np.conj(power / voltage)
+    values = {"v": abs(voltage), "va": np.angle(voltage), "i": abs(current), "ia": np.angle(current)}
+    return (values | {"p": power.real, "q": power.imag})[measurement.quantity]

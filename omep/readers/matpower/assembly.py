@@ -1,21 +1,31 @@
 """Builds the `Grid` of a checked case and solves its power flow."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from omep.arrays import Bools, Complexes, Floats, Ints
-from omep.errors import PowerFlowError, listing
-from omep.grid.model import BASE_MVA, LEAST_IMPEDANCE_PU, Branches, Buses, Grid, Injections, Nodes, Sources, Terminals
-from omep.grid.powerflow import PowerFlowProblem, solve_power_flow
-from omep.readers.faults import dead_bus_warnings, is_real_rating, require_load
+from omep.arrays import Bools, Floats, Ints
+from omep.errors import listing
+from omep.grid.model import (
+    BASE_MVA,
+    LEAST_IMPEDANCE_PU,
+    Branches,
+    Buses,
+    Grid,
+    Injections,
+    Nodes,
+    OperatingState,
+    Sources,
+    Terminals,
+)
+from omep.readers.faults import dead_bus_warnings, is_real_rating
 from omep.readers.matpower import columns as col
+from omep.readers.solving import energized, solved
 
 
-def assemble(name: str, base_mva: float, bus: Floats, gen: Floats, branch: Floats, names: tuple[str, ...]) -> Grid:
+def assemble(
+    name: str, base_mva: float, bus: Floats, gen: Floats, branch: Floats, names: tuple[str, ...], state: OperatingState
+) -> Grid:
     order = np.argsort(bus[:, col.BUS_I])
     is_live = _energized(bus[order], gen, branch)
     dead = _bus_ids(bus[order[~is_live]])
@@ -44,7 +54,7 @@ def assemble(name: str, base_mva: float, bus: Floats, gen: Floats, branch: Float
         nodes=Nodes.balanced(
             kv=bus[:, col.BASE_KV],
             voltage=np.asarray(set_point * np.exp(1j * np.deg2rad(bus[:, col.VA])), dtype=complex),
-            shunt=(bus[:, col.GS] + 1j * bus[:, col.BS]) / BASE_MVA,
+            shunt=np.asarray(bus[:, col.GS] + 1j * bus[:, col.BS], dtype=complex) / BASE_MVA,
         ),
         branches=branches,
         terminals=terminals,
@@ -61,8 +71,8 @@ def assemble(name: str, base_mva: float, bus: Floats, gen: Floats, branch: Float
             *_assumptions(bus, source_node, np.delete(gen_ids[is_source], first).tolist()),
         ),
     )
-    require_load(unsolved)
-    return _solved(unsolved, regulating=len(load) + np.flatnonzero(gen_type[~is_source] == col.PV))
+    regulating = len(load) + np.flatnonzero(gen_type[~is_source] == col.PV)
+    return solved(unsolved, state, regulating)
 
 
 def _bus_ids(bus: Floats) -> tuple[str, ...]:
@@ -86,10 +96,8 @@ def _rows_in_service(bus: Floats, gen: Floats, branch: Floats) -> tuple[Ints, In
 def _energized(bus: Floats, gen: Floats, branch: Floats) -> Bools:
     gen_rows, branch_rows = _rows_in_service(bus, gen, branch)
     ends = _nodes_of(bus, branch[branch_rows][:, [col.F_BUS, col.T_BUS]])
-    graph = sparse.coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(bus), len(bus)))
-    _, island = csgraph.connected_components(graph, directed=False)
     feeds = (bus[:, col.BUS_TYPE] == col.REF) & np.isin(bus[:, col.BUS_I], gen[gen_rows, col.GEN_BUS])
-    return np.isin(island, island[feeds])
+    return energized(ends, feeds)
 
 
 def _branches(base_mva: float, bus: Floats, branch: Floats, rows: Ints) -> tuple[Branches, Terminals]:
@@ -131,23 +139,3 @@ def _assumptions(bus: Floats, source_node: Ints, merged_sources: list[str]) -> I
     others = np.delete(bus, source_node, axis=0)
     if idle := _bus_ids(others[others[:, col.BUS_TYPE] == col.REF]):
         yield f"A reference bus without a generator in service is not a source: {listing(idle)}."
-
-
-def _solved(grid: Grid, regulating: Ints) -> Grid:
-    """The grid at its operating point. It comes with its set points, and elsewhere the file's voltages.
-
-    The injections `regulating` hold their nodes' voltage, and share the reactive power that this takes equally.
-    """
-    node, power, given = grid.injections.node, grid.injections.power.copy(), grid.nodes.voltage
-    drawn: Complexes = np.zeros(len(given), dtype=complex)
-    np.add.at(drawn, node, power)
-    held, source = node[regulating], grid.sources.node
-    pv_node = np.unique(held)
-    problem = PowerFlowProblem(grid.admittance, drawn, source, given[source], pv_node, np.abs(given[pv_node]))
-    try:
-        voltage = solve_power_flow(problem, guess=given)
-    except PowerFlowError as error:
-        raise PowerFlowError(f"{grid.name}: {error}") from None
-    supplied = (voltage * (grid.admittance @ voltage).conj() + drawn).imag
-    power[regulating] -= 1j * supplied[held] / np.bincount(held)[held]
-    return replace(grid, nodes=replace(grid.nodes, voltage=voltage), injections=replace(grid.injections, power=power))

@@ -1,18 +1,19 @@
 """A MATPOWER case after its own unit conversions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from omep.arrays import Floats
 from omep.errors import listing
-from omep.grid.model import Grid
+from omep.grid.model import Grid, OperatingState
 from omep.readers.faults import refuse
+from omep.readers.limits import limit_buses
 from omep.readers.matpower.assembly import assemble
 from omep.readers.matpower.checks import find_faults
-from omep.readers.matpower.columns import LEAST_WIDTH
+from omep.readers.matpower.columns import BR_STATUS, LEAST_WIDTH
 from omep.readers.matpower.interpreter import run_case
 from omep.readers.matpower.values import Value, matrix
 
@@ -31,9 +32,17 @@ class MatpowerCase:
     branch: Floats
     bus_names: tuple[str, ...]
 
-    def solve(self) -> Grid:
-        refuse(self.name, find_faults(self.base_mva, self.bus, self.gen, self.branch))
-        return assemble(self.name, self.base_mva, self.bus, self.gen, self.branch, self.bus_names)
+    def solve(self, state: OperatingState | None = None) -> Grid:
+        limit_buses(self.name, len(self.bus))
+        state = state or OperatingState()
+        switchable = {f"branch:{row + 1}": "" for row in range(len(self.branch))}
+        branch = self.branch.copy()
+        for row, name in enumerate(switchable):
+            if name in state.open or name in state.close:
+                branch[row, BR_STATUS] = name in state.close
+        refuse(self.name, find_faults(self.base_mva, self.bus, self.gen, branch))
+        grid = assemble(self.name, self.base_mva, self.bus, self.gen, branch, self.bus_names, state)
+        return replace(grid, network=self, switchable=switchable)
 
 
 def read_case(path: Path, text: str) -> MatpowerCase:

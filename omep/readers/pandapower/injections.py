@@ -10,19 +10,7 @@ from omep.arrays import Complexes, Ints
 from omep.errors import GridError, listing
 from omep.grid.model import BASE_MVA, Grid, Injections
 from omep.readers.pandapower.powerflow import rounding_mva
-from omep.readers.pandapower.tables import ZIP_SHARES, element_ids, numbers
-
-_KINDS = {
-    "load": "load",
-    "asymmetric_load": "load",
-    "motor": "load",
-    "ward": "load",
-    "xward": "load",
-    "sgen": "generator",
-    "asymmetric_sgen": "generator",
-    "gen": "generator",
-    "storage": "storage",
-}
+from omep.readers.pandapower.tables import KINDS, ZIP_SHARES, Table, element_ids, element_names, numbers
 
 _INNER = ":inner"
 
@@ -32,6 +20,11 @@ _MOST_IMBALANCE_MVA = 1e-5
 
 def read_injections(net: pandapowerNet, node_of_bus: Ints) -> Injections:
     ids, kinds, buses, powers = zip(*_groups(net), strict=True)
+    classes = {
+        name: word
+        for element in KINDS
+        for name, word in zip(element_ids(element, net[element]), _classes(element, net[element]), strict=True)
+    }
     node = node_of_bus[np.concatenate(buses)]
     live = node >= 0
     return Injections.balanced(
@@ -39,11 +32,19 @@ def read_injections(net: pandapowerNet, node_of_bus: Ints) -> Injections:
         kinds=tuple(np.repeat(kinds, [len(group) for group in ids])[live].tolist()),
         node=node[live],
         power=np.concatenate(powers)[live] / BASE_MVA,
+        classes=tuple(classes.get(name, "") for name in np.concatenate(ids)[live].tolist()),
     )
 
 
+def _classes(element: str, table: Table) -> list[str]:
+    """pandapower's `type` holds either what an element is or how it is wired. SimBench's loads only have a profile."""
+    types = ["" if word.casefold() in ("wye", "delta") else word for word in element_names(table, "type")]
+    profiles = element_names(table, "profile") if element == "load" else types
+    return [word or profile for word, profile in zip(types, profiles, strict=True)]
+
+
 def _groups(net: pandapowerNet) -> Iterator[tuple[list[str], str, Ints, Complexes]]:
-    for element, kind in _KINDS.items():
+    for element, kind in KINDS.items():
         table = net.gen[~net.gen.slack] if element == "gen" else net[element]
         if element.endswith("ward"):
             # The results of a ward include its impedance, which is a shunt of the node.

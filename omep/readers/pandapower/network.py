@@ -1,17 +1,20 @@
 """A pandapower net that omep owns."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pandapower import pandapowerNet
 
-from omep.grid.model import Grid
+from omep.grid.model import Grid, OperatingState
 from omep.readers.faults import refuse
+from omep.readers.limits import limit_buses
 from omep.readers.pandapower.assembly import assemble
 from omep.readers.pandapower.checks import find_faults
+from omep.readers.pandapower.measurements import with_measurements
 from omep.readers.pandapower.powerflow import run_power_flow
 from omep.readers.pandapower.preparation import prepare
 from omep.readers.pandapower.quiet import quiet
+from omep.readers.pandapower.states import apply_state, load_cases, switchable
 
 # Large, and of no use to a power flow.
 _BALLAST = ("profiles", "output_writer", "_ppc")
@@ -27,12 +30,23 @@ class PandapowerNetwork:
         own_name = net.get("name")
         return cls(name or (own_name if isinstance(own_name, str) else "") or "pandapower net", _copy(net))
 
-    def solve(self) -> Grid:
+    def solve(self, state: OperatingState | None = None) -> Grid:
         with quiet():
-            refuse(self.name, find_faults(self.net))
-            net = prepare(_copy(self.net))
+            net = prepare(self.checked_copy(state))
             run_power_flow(self.name, net)
-            return assemble(self.name, net)
+            grid = with_measurements(assemble(self.name, net), self.net)
+            return replace(grid, network=self, switchable=switchable(self.net), load_cases=load_cases(self.net))
+
+    def checked_copy(self, state: OperatingState | None = None) -> pandapowerNet:
+        """The net in this state, with the user's indices."""
+        limit_buses(self.name, len(self.net.get("bus", ())))
+        refuse(self.name, find_faults(self.net))
+        net = _copy(self.net)
+        if state is not None:
+            apply_state(self.name, net, state)
+            # What the state puts into service has not been checked yet.
+            refuse(self.name, find_faults(net))
+        return net
 
 
 def _copy(net: pandapowerNet) -> pandapowerNet:

@@ -80,6 +80,21 @@ UNMODELLED = (
     *("dcline", "bus_dc", "line_dc", "load_dc", "source_dc"),
 )
 
+# The tables of injections, and what each counts as.
+KINDS = {
+    "load": "load",
+    "asymmetric_load": "load",
+    "motor": "load",
+    "ward": "load",
+    "xward": "load",
+    "sgen": "generator",
+    "asymmetric_sgen": "generator",
+    "gen": "generator",
+    "storage": "storage",
+}
+
+BRANCHES = ("line", "trafo", "trafo3w", "impedance")
+
 # The table that a switch's `element` points into, by its `et`.
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
@@ -100,9 +115,9 @@ def element_ids(kind: str, table: Table) -> list[str]:
     return [f"{kind}:{index}" for index in table[USER_INDEX]]
 
 
-def element_names(table: Table) -> list[str]:
-    if "name" not in table:
+def element_names(table: Table, column: str = "name") -> list[str]:
+    if column not in table:
         return [""] * len(table)
     # A column of whole numbers with a gap is stored as floats.
-    names = (int(name) if isinstance(name, float) and name.is_integer() else name for name in table["name"])
-    return ["" if gap else str(name).strip() for name, gap in zip(names, table["name"].isna(), strict=True)]
+    names = (int(name) if isinstance(name, float) and name.is_integer() else name for name in table[column])
+    return ["" if gap else str(name).strip() for name, gap in zip(names, table[column].isna(), strict=True)]

@@ -1,0 +1,93 @@
+"""Turns a file's sensors into the measurements that omep knows: at a branch's end, or of all that a site draws."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from omep.errors import counted, listing
+from omep.grid.model import BASE_MVA, NO_BRANCH, Grid, Measurement
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A flow without a branch is what the `elements` draw together: some injections or sources of the bus."""
+
+    measurement: Measurement
+    elements: frozenset[str] = frozenset()
+
+
+def base_ka(kv: float) -> float:
+    """The current of 1 p.u. in a balanced grid."""
+    return BASE_MVA / (math.sqrt(3) * kv)
+
+
+def reversed_flow(measurement: Measurement) -> Measurement:
+    """The same reading, counted in the other direction."""
+    if measurement.quantity == "ia":
+        return replace(measurement, value=math.remainder(measurement.value + math.pi, math.tau))
+    return replace(measurement, value=-measurement.value) if measurement.quantity in ("p", "q") else measurement
+
+
+def branches_by_site(grid: Grid) -> dict[int, list[str]]:
+    """The branch of each terminal at each site."""
+    found: dict[int, list[str]] = defaultdict(list)
+    for site, branch in zip(grid.nodes.site[grid.terminals.node].tolist(), grid.terminals.branch.tolist(), strict=True):
+        if branch != NO_BRANCH:
+            found[site].append(grid.branches.ids[branch])
+    return found
+
+
+def with_sensors(grid: Grid, sensors: Iterable[Sensor], left_out: Mapping[str, Sequence[str]]) -> Grid:
+    """A balanced grid with these measurements. `left_out` holds the ids that the reader dropped, by the reason."""
+    site_of = dict(zip(grid.buses.ids, grid.buses.site.tolist(), strict=True))
+    branches = branches_by_site(grid)
+    injections: dict[int, set[str]] = defaultdict(set)
+    for element, node in zip(grid.injections.ids, grid.injections.node.tolist(), strict=True):
+        injections[node].add(element)
+    live = {*grid.injections.ids, *grid.sources.ids}
+
+    kept: list[Measurement] = []
+    dead: list[str] = []
+    shares: dict[tuple[int, str], list[Sensor]] = defaultdict(list)
+    for sensor in sensors:
+        given, elements = sensor.measurement, sensor.elements & live
+        site = site_of.get(given.bus, -1)
+        if site < 0 or (sensor.elements and not elements) or given.branch not in (None, *branches[site]):
+            dead.append(given.id)
+        elif given.branch or given.quantity in ("v", "va") or elements == injections[site]:
+            kept.append(given)
+        elif elements > injections[site] and len(branches[site]) == 1 and grid.nodes.shunt[site, site] == 0:
+            # With the source, these are all that the site's one branch carries.
+            kept.append(replace(reversed_flow(given), branch=branches[site][0]))
+        else:
+            shares[site, given.quantity].append(Sensor(given, elements))
+
+    partial: list[str] = []
+    for (site, quantity), parts in shares.items():
+        covered = sorted(element for part in parts for element in part.elements)
+        if quantity in ("p", "q") and covered == sorted(injections[site]):
+            kept.append(_total([part.measurement for part in parts]))
+        else:
+            partial += [part.measurement.id for part in parts]
+    reasons = {
+        **left_out,
+        "at an open end, out of service or without supply": dead,
+        "of neither one branch nor all the loads and generators of a site": partial,
+    }
+    return replace(grid, measurements=tuple(kept), warnings=(*grid.warnings, *_warnings(reasons)))
+
+
+def _total(parts: list[Measurement]) -> Measurement:
+    return replace(
+        parts[0],
+        id=" + ".join(part.id for part in parts),
+        value=sum(part.value for part in parts),
+        sigma=math.sqrt(sum(part.sigma**2 for part in parts)),
+    )
+
+
+def _warnings(reasons: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    for reason, ids in reasons.items():
+        if ids:
+            yield f"Left out {counted(len(ids), 'measurement')} {reason}: {listing(dict.fromkeys(ids))}."

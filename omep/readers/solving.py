@@ -1,0 +1,68 @@
+"""The operating point of a balanced grid, for the formats that bring no power flow of their own."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from omep.arrays import Bools, Complexes, Ints
+from omep.errors import PowerFlowError
+from omep.grid.model import Grid, Injections, OperatingState
+from omep.grid.powerflow import PowerFlowProblem, solve_power_flow
+from omep.readers.faults import require_load
+
+
+def components(links: Ints, count: int) -> Ints:
+    """A number for each of `count` points, the same for those that `links` (links, 2) join. They follow the points."""
+    graph = sparse.coo_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(count, count))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
+def energized(links: Ints, feeds: Bools) -> Bools:
+    """Whether `links` join each point to one that feeds."""
+    island = components(links, len(feeds))
+    return np.isin(island, island[feeds])
+
+
+def counts_as_generation(kinds: tuple[str, ...], power: Complexes) -> Bools:
+    """Storage counts as what it does. The last axis of `power` follows `kinds`."""
+    kind = np.array(kinds, dtype=str)
+    return np.asarray((kind == "generator") | ((kind == "storage") & (power.real < 0)))
+
+
+def overwritten(power: complex, given: complex) -> complex:
+    """`given`, but for its NaN parts."""
+    return complex(
+        power.real if np.isnan(given.real) else given.real, power.imag if np.isnan(given.imag) else given.imag
+    )
+
+
+def power_in_state(injections: Injections, state: OperatingState) -> Complexes:
+    power = injections.power.copy()
+    for index, name in enumerate(injections.ids):
+        if name in state.powers:
+            power[index] = overwritten(power[index], state.powers[name])
+    return power * np.where(counts_as_generation(injections.kinds, power), state.generation_scale, state.load_scale)
+
+
+def solved(grid: Grid, state: OperatingState, regulating: Ints) -> Grid:
+    """The grid at its operating point, with the powers of `state`. It comes with its set points, and elsewhere a guess.
+
+    The injections `regulating` hold their nodes' voltage, and share the reactive power that this takes equally.
+    """
+    node, power, given = grid.injections.node, power_in_state(grid.injections, state), grid.nodes.voltage
+    require_load(replace(grid, injections=replace(grid.injections, power=power)))
+    power[regulating] = power[regulating].real
+    drawn: Complexes = np.zeros(len(given), dtype=complex)
+    np.add.at(drawn, node, power)
+    held, source = node[regulating], grid.sources.node
+    pv_node = np.unique(held)
+    problem = PowerFlowProblem(grid.admittance, drawn, source, given[source], pv_node, np.abs(given[pv_node]))
+    try:
+        voltage = solve_power_flow(problem, guess=given)
+    except PowerFlowError as error:
+        raise PowerFlowError(f"{grid.name}: {error}") from None
+    supplied = (voltage * (grid.admittance @ voltage).conj() + drawn).imag
+    power[regulating] -= 1j * supplied[held] / np.bincount(held)[held]
+    return replace(grid, nodes=replace(grid.nodes, voltage=voltage), injections=replace(grid.injections, power=power))
