@@ -1,0 +1,181 @@
+"""The table of readings, in the units that meters show."""
+
+import math
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import cast
+
+from omep.errors import did_you_mean, listing
+from omep.grid.model import BALANCED, BASE_MVA, NEUTRAL, Grid, Measurement, Quantity
+from omep.readers.sensors import base_ka, branches_by_site
+from omep.readers.tables.layout import Column, Layout, vocabulary
+from omep.readers.tables.table import read_table
+
+_QUANTITIES = vocabulary(
+    v="u vm voltage voltage_magnitude",
+    va="voltage_angle angle",
+    p="active_power real_power power",
+    q="reactive_power",
+    i="im current current_magnitude",
+    ia="current_angle",
+)
+_VOLTS = {"V": 1e-3, "kV": 1.0, "V_LL": 1e-3, "kV_LL": 1.0, "V_LN": 1e-3, "kV_LN": 1.0}
+_ANGLES = {"deg": math.radians(1), "rad": 1.0}
+
+# Each unit in kV, MW, Mvar, kA or radians. The first is the default.
+_UNITS: dict[str, dict[str, float]] = {
+    "v": {"pu": 1.0, **_VOLTS},
+    "p": {"kW": 1e-3, "W": 1e-6, "MW": 1.0},
+    "q": {"kvar": 1e-3, "var": 1e-6, "Mvar": 1.0},
+    "i": {"A": 1e-3, "kA": 1.0},
+    "va": _ANGLES,
+    "ia": _ANGLES,
+}
+_UNIT_WORDS = vocabulary(
+    **{unit: "" for units in _UNITS.values() for unit in units}
+    | {"pu": "per_unit", "V": "volt volts", "A": "amp amps ampere", "deg": "° degree degrees", "rad": "radian radians"}
+)
+_READINGS = Layout(
+    "readings",
+    (
+        Column("quantity", "word", required=True, words=_QUANTITIES, aliases=("measurement_type",)),
+        Column("bus", "id", required=True),
+        Column("value", required=True),
+        Column("branch", "id", aliases=("line",)),
+        Column("phase", "word", words=vocabulary(**{"1": "a l1", "2": "b l2", "3": "c l3"})),
+        Column("sigma", sign="positive", aliases=("std_dev", "std", "standard_deviation")),
+        Column("unit", "word", words=_UNIT_WORDS, aliases=("units",)),
+        Column("id", "label"),
+    ),
+)
+
+_NEAR = 0.15  # of a voltage to a nominal one
+
+
+class _RowError(ValueError):
+    """A reading that does not fit the grid."""
+
+
+def read_readings(path: str | os.PathLike[str], grid: Grid) -> tuple[list[Measurement], list[str]]:
+    """The sound readings in per unit, and all faults."""
+    table = read_table(path, _READINGS)
+    if not table.is_complete:
+        return [], list(table.faults)
+    places, readings, faults = _Places(grid), [], list(table.faults)
+    texts = zip(*map(table.text, ("quantity", "bus", "branch", "phase", "unit", "id")), strict=True)
+    values, sigmas = table.number("value").tolist(), table.number("sigma").tolist()
+    for row, (word, bus, branch, phase_word, unit, label) in enumerate(texts):
+        quantity, value = cast(Quantity, word), values[row]
+        try:
+            bus = bus and places.bus(bus)
+            if row not in table.faulty:
+                end = places.branch(quantity, bus, branch, value)
+                phase = places.phase(bus, phase_word)
+                factor = _per_unit(quantity, unit, value, places.kv(bus), grid.is_balanced)
+                name = f"{table.at(row)} ({label})" if label else table.at(row)
+                readings.append(Measurement(name, quantity, bus, end, phase, value * factor, sigmas[row] * factor))
+        except _RowError as error:
+            faults.append(f"{table.at(row)}: {error}")
+    if not len(table):
+        faults.append(f"{table.place}: there is no reading below the header.")
+    return readings, faults
+
+
+def _per_unit(quantity: Quantity, unit: str, value: float, kv: float, is_balanced: bool) -> float:
+    """What to multiply a reading by."""
+    units = _UNITS[quantity]
+    if unit and unit not in units:
+        raise _RowError(f'unit "{unit}" does not fit the quantity {quantity}. Give one of {listing(units)}.')
+    size = units[unit or next(iter(units))]
+    if quantity in ("p", "q", "va", "ia"):
+        return size / BASE_MVA if quantity in ("p", "q") else size
+    if quantity == "v" and unit not in _VOLTS:
+        if not unit and abs(value - 1) > _NEAR and _is_nominal(value, kv, 1e3 * kv, kv / 3**0.5, 1e3 * kv / 3**0.5):
+            raise _RowError(f"value {value:g} looks like V or kV, but the default is pu. Give its unit.")
+        return 1.0
+    if kv <= 0:
+        raise _RowError("the grid gives this bus no nominal voltage, so V, kV and A cannot be converted.")
+    if quantity == "i":
+        # One conductor of a three-phase grid carries a third of the power that a balanced grid's does.
+        return size / (base_ka(kv) * (1 if is_balanced else 3))
+    is_line_voltage = unit.endswith("_LL") or (is_balanced and not unit.endswith("_LN"))
+    nominal, other = (kv, kv / 3**0.5) if is_line_voltage else (kv / 3**0.5, kv)
+    if "_" not in unit and _is_nominal(value * size, other):
+        kind, suffix = ("line-to-neutral", "LN") if is_line_voltage else ("line-to-line", "LL")
+        raise _RowError(f'value {value:g} {unit} looks like a {kind} voltage. If so, give the unit "{unit} {suffix}".')
+    return float(size / nominal)
+
+
+def _is_nominal(value: float, *nominals: float) -> bool:
+    return any(abs(value - nominal) < _NEAR * nominal for nominal in nominals)
+
+
+class _Places:
+    """Finds a reading's bus, branch and phase in the grid."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._site = dict(zip(grid.buses.ids, grid.buses.site.tolist(), strict=True))
+        self._buses = _spellings(grid.buses.ids, grid.buses.names)
+        self._branches = _spellings(grid.branches.ids, grid.branches.names)
+        self._branches_at = branches_by_site(grid)
+        self._fed = set(grid.nodes.site[grid.injections.node].tolist())
+        self._kv = dict(zip(grid.nodes.site.tolist(), grid.nodes.kv.tolist(), strict=True))
+        self._phases: dict[int, list[int]] = defaultdict(list)
+        for site, phase in zip(grid.nodes.site.tolist(), grid.nodes.phase.tolist(), strict=True):
+            if phase != NEUTRAL:
+                self._phases[site].append(phase)
+
+    def bus(self, word: str) -> str:
+        if word in self._grid.dead_buses:
+            raise _RowError(f'bus "{word}" is out of service or without supply. Remove the reading.')
+        return _look_up("bus", word, self._buses)
+
+    def kv(self, bus: str) -> float:
+        return float(self._kv[self._site[bus]])
+
+    def branch(self, quantity: Quantity, bus: str, word: str, value: float) -> str | None:
+        site, is_flow = self._site[bus], quantity not in ("v", "va")
+        own = listing(dict.fromkeys(self._branches_at[site]))
+        if not word:
+            if is_flow and value and site not in self._fed:
+                raise _RowError(f'bus "{bus}" has no load or generator to draw this. Name its branch: {own}.')
+            return None
+        branch = _look_up("branch", word, self._branches)
+        if branch not in self._branches_at[site]:
+            raise _RowError(f'branch "{word}" has no closed end at bus "{bus}", where these have: {own}.')
+        return branch if is_flow else None
+
+    def phase(self, bus: str, word: str) -> int:
+        phases = self._phases[self._site[bus]]
+        if phases == [BALANCED] and word:
+            raise _RowError(
+                "phase is given, but the grid is balanced. Give the sum of powers, or the mean of the rest."
+            )
+        if not word and len(phases) == 1:
+            return phases[0]
+        if not word or int(word) not in phases:
+            raise _RowError(f'phase is {word or "empty"}, but bus "{bus}" has {listing(phases)}. Give one of these.')
+        return int(word)
+
+
+def _spellings(ids: Sequence[str], names: Sequence[str]) -> dict[str, list[str]]:
+    """The ids that each word can mean. An id comes before a name, and either before another letter case."""
+    found: dict[str, list[str]] = {}
+    for words in ([name.casefold() for name in names], [name.casefold() for name in ids], names, ids):
+        level = defaultdict(list)
+        for word, meant in zip(words, ids, strict=True):
+            level[unicodedata.normalize("NFC", word)].append(meant)
+        found |= level
+    return found
+
+
+def _look_up(column: str, word: str, spellings: dict[str, list[str]]) -> str:
+    meant = spellings.get(word) or spellings.get(word.casefold())
+    if not meant:
+        raise _RowError(f'{column} "{word}" is not in the energized grid.{did_you_mean(word, spellings)}')
+    if len(meant) > 1:
+        raise _RowError(f'{column} "{word}" could be any of {listing(meant)}. Give the id.')
+    return meant[0]
