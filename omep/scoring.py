@@ -85,6 +85,9 @@ class Evaluator(Protocol):
     def tangents(self, shares: Floats, targets: Ints) -> Tangents:
         """Tangents that touch where each candidate gives its share (0 to 1) of a meter's information."""
 
+    def on_threads(self, jobs: int) -> "Evaluator":
+        """The same evaluator, spreading large batches over this many threads."""
+
     def parts(self) -> Sequence[tuple[Ints, "Evaluator"]]:
         """Independent pieces, such as islands, each with its candidates. No meter helps a target of another piece."""
 

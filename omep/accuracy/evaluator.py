@@ -100,6 +100,9 @@ class GridEvaluator:
             total = total.joined(Scores(table))
         return total
 
+    def on_threads(self, jobs: int) -> "GridEvaluator":
+        return replace(self, jobs=jobs)
+
     def parts(self) -> Sequence[tuple[Ints, "GridEvaluator"]]:
         owner = np.repeat(np.arange(len(self.blocks)), [len(block.columns) for block in self.blocks])
         column = np.concatenate([block.columns for block in self.blocks])

@@ -134,5 +134,5 @@ def _solve_root(a: Floats, b: Floats) -> Floats:
     if _column_squares(a.T).max() < _LARGEST_GRAM:
         lower = linalg.cholesky(a @ a.T + np.eye(len(a)), lower=True, check_finite=False)
     else:
-        lower = np.linalg.qr(np.vstack([a.T, np.eye(len(a))]), mode="r").T
+        lower = linalg.qr(np.vstack([a.T, np.eye(len(a))]), mode="r", check_finite=False)[0][: len(a)].T
     return np.asarray(linalg.solve_triangular(lower, b, lower=True, check_finite=False))

@@ -62,7 +62,7 @@ class Quantities:
             return self._real_part(len(self.voltage) + points, turn * _against(self.current[points]) / unit)
         # ΔS = conj(I) ΔV + V conj(ΔI)
         nodes = self.flow_node[points]
-        by_voltage = self._of_voltage(nodes, turn * self.current[points].conj() / unit)
+        by_voltage = self._of_voltage(nodes, np.asarray(turn * self.current[points].conj() / unit))
         return by_voltage + self._real_part(len(self.voltage) + points, (turn * self.voltage[nodes]).conj() / unit)
 
     def _of_voltage(self, nodes: Ints, factor: Complexes) -> Sparse:
@@ -96,4 +96,4 @@ def as_real(matrix: Sparse) -> Sparse:
 
 def _against(phasors: Complexes) -> Complexes:
     """The factors that turn each phasor onto the real axis."""
-    return np.exp(-1j * np.angle(phasors))
+    return np.asarray(np.exp(-1j * np.angle(phasors)))

@@ -41,6 +41,10 @@ class LinearState:
             self._islands.append((part, columns, bool(is_radial)))
             self._island_of_column[columns] = index
 
+    @property
+    def evaluator_kinds(self) -> list[str]:
+        return [RadialEvaluator.kind if is_radial else GeneralEvaluator.kind for _, _, is_radial in self._islands]
+
     def readings(self, instruments: Sequence[Instrument]) -> Readings:
         return readings_of(self.grid, self.quantities, instruments, self.has_direction)
 

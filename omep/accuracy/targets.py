@@ -3,14 +3,17 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from omep.accuracy.island import Targets
 from omep.accuracy.rows import Quantities, Rows
+from omep.accuracy.uncertainty import power_scale
 from omep.arrays import Bools, Floats, Ints
 from omep.grid.model import NEUTRAL, Grid
 
 _SHARE_OF_LEVEL = 0.1
 _LEAST_RATING = 1e-6  # of a branch without a rating at a voltage level without any current
+_LEAST_ANGLE = 1e-6
 
 
 def scored_nodes(grid: Grid) -> Ints:
@@ -67,3 +70,31 @@ def accuracy_targets(
         is_voltage=np.arange(len(nodes) + len(ends)) < len(nodes),
         limit=np.concatenate([site_limit[grid.nodes.site[nodes]], branch_limit[branch]]),
     )
+
+
+def subasic_targets(grid: Grid, quantities: Quantities) -> Targets:
+    """The relative errors of V, angle, P and Q at every bus. Their squared ratios add up to Subasic's expected sum.
+
+    Angles count without the transformers' shifts, which are multiples of 30°. An angle's denominator is at least a
+    tenth of the largest angle, and a power's at least a tenth of the bus's apparent power and a hundredth of the mean.
+    """
+    nodes = scored_nodes(grid)
+    size = np.abs(quantities.voltage[nodes])
+    angle = np.abs((np.angle(quantities.voltage[nodes]) + np.pi / 12) % (np.pi / 6) - np.pi / 12)
+    angle = np.maximum(angle, max(0.1 * angle.max(), _LEAST_ANGLE))
+    flows = np.array(
+        [quantities.drawn_at(node) for node in np.intersect1d(nodes, grid.injections.node)], dtype=np.int64
+    )
+    least = max(0.01 * np.abs(quantities.power[flows]).sum() / max(1, len(flows)), _LEAST_RATING)
+    scale_p, scale_q = (np.maximum(scale, least) for scale in power_scale(quantities.power[flows]))
+    matrix = sparse.vstack(
+        [
+            quantities.rows("v", nodes, size / 100),
+            quantities.rows("va", nodes, size * angle / 100),
+            quantities.rows("p", flows, scale_p / 100),
+            quantities.rows("q", flows, scale_q / 100),
+        ],
+        format="csr",
+    )
+    owner = np.arange(matrix.shape[0])
+    return Targets(Rows(matrix, owner), is_voltage=owner < len(nodes), limit=np.full(len(owner), 100.0))

@@ -14,7 +14,7 @@ LEAST_SHARE = 0.1  # of |S|: the least magnitude on which an error of P or Q is 
 
 @dataclass(frozen=True)
 class SharedPart:
-    """One cause, such as the weather, that moves these elements together and explains `correlation` of their variance."""
+    """One cause, such as the weather, behind `correlation` of these elements' error variance."""
 
     selectors: tuple[str, ...]
     correlation: float

@@ -78,7 +78,7 @@ class Nodes(_ReadOnly):
     @cached_property
     def phase_voltage(self) -> Complexes:
         """Each node's voltage against its reference."""
-        return self.voltage - np.append(self.voltage, 0)[self.reference]
+        return np.asarray(self.voltage - np.append(self.voltage, 0)[self.reference])
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,6 +215,7 @@ class Grid:
     switchable: Mapping[str, str] = field(default_factory=dict)  # the names of all branches and switches, by id
     load_cases: tuple[str, ...] = ()
     network: Network | None = None  # where the grid came from, to solve it in other states
+    source: str | None = None  # the name or absolute path that `omep.load_grid` read, if it was given one
 
     def __repr__(self) -> str:
         return f"<Grid {self.name}: {len(self.buses.ids)} buses, {len(self.branches.ids)} branches>"

@@ -1,7 +1,9 @@
 """The Pareto front of cost, voltage error and current error, with the best ratio for each count on it."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from omep.search.greedy import Rule, filled, plan_greedily, prefixes, steps
 from omep.search.local import improved
 from omep.search.nsga2 import Archive, evolve_front, trimmed
 from omep.search.options import SearchOptions
+from omep.search.pareto import non_dominated
 from omep.search.problem import Budget, Outcome, Problem, ranked
 
 _RULES: tuple[Rule, ...] = ("summed", "paruta", "minimax", "voltage", "current")
@@ -36,17 +39,13 @@ def search_front(problem: Problem, options: SearchOptions, proof_effort: float) 
     weights = problem.costs if math.isinf(budget.count) else np.ones(problem.size)
     problem = replace(problem, costs=weights)
 
-    def objectives(masks: Bools) -> Floats:
-        scores = problem.scores(masks)
-        return np.column_stack([masks @ weights, scores.voltage, scores.current])
-
     seeds = np.vstack([_greedy_plans(problem, rule, options) for rule in _RULES])
     limits = _limits(budget, seeds @ weights)
     curve = _polished(problem, limits, seeds)
     archive = Archive(problem.size, 3)
     seeds = np.vstack([*(outcome.mask for outcome in curve), seeds])
     for generation in evolve_front(
-        archive.recording(objectives),
+        archive.recording(partial(_objectives, problem)),
         options.allowed(problem),
         lambda masks, rng: trimmed(masks, weights, budget, rng),
         seeds,
@@ -58,10 +57,36 @@ def search_front(problem: Problem, options: SearchOptions, proof_effort: float) 
             break
 
     curve = _proven(problem, limits, np.vstack([seeds, archive.masks]), Allowance(run, effort=proof_effort))
-    # The curve's plans go first, so that they are the ones kept among equals.
-    final = Archive(problem.size, 3)
-    final.recording(objectives)(np.vstack([*(outcome.mask for outcome in curve), archive.masks]))
-    return FoundFront(final.masks[ranked(*final.values.T)], limits, curve)
+    return _found(problem, limits, curve, archive.masks)
+
+
+def front_by_method(problem: Problem, search: Callable[[Problem], Outcome]) -> FoundFront:
+    """The front of the plans that one method finds within each limit."""
+    budget = problem.budget
+    assert budget is not None
+    limits = _limits(budget, np.linspace(0.0, budget.cost if math.isinf(budget.count) else 0.0, _MOST_COST_STEPS))
+    curve = [search(_within(problem, limit)) for limit in limits]
+    return _found(problem, limits, curve, [])
+
+
+def _objectives(problem: Problem, masks: Bools) -> Floats:
+    assert problem.budget is not None
+    scores = problem.scores(masks)
+    spent = masks @ problem.costs if math.isinf(problem.budget.count) else masks.sum(axis=1)
+    return np.column_stack([spent, scores.voltage, scores.current])
+
+
+def _found(problem: Problem, limits: Floats, curve: list[Outcome], others: Iterable[Bools]) -> FoundFront:
+    """The Pareto set of all. A plan of the curve gives way to one of the set that dominates it at the same ratio."""
+    masks = np.array([*(outcome.mask for outcome in curve), *others])
+    values, ratios = _objectives(problem, masks).astype(np.float32), problem.scores(masks).ratio.astype(np.float32)
+    kept = non_dominated(values)
+    kept = kept[ranked(*values[kept].T)]
+    for index, outcome in enumerate(curve):
+        equals = kept[(values[kept] <= values[index]).all(axis=1) & (ratios[kept] <= ratios[index])]
+        if len(equals):
+            curve[index] = replace(outcome, mask=masks[equals[-1]])
+    return FoundFront(masks[kept], limits, curve)
 
 
 def _greedy_plans(problem: Problem, rule: Rule, options: SearchOptions) -> Bools:
@@ -73,7 +98,7 @@ def _limits(budget: Budget, reached: Floats) -> Floats:
     if math.isfinite(budget.count):
         return np.arange(budget.count + 1.0)
     costs = np.unique(np.append(reached, budget.cost).round(9))
-    return costs[np.unique(np.linspace(0, len(costs) - 1, _MOST_COST_STEPS).round().astype(int))]
+    return np.unique(np.quantile(costs, np.linspace(0, 1, _MOST_COST_STEPS), method="nearest"))
 
 
 def _within(problem: Problem, limit: float) -> Problem:

@@ -19,7 +19,7 @@ class Method:
 
     def load(self) -> Callable[[Problem, SearchOptions], Outcome]:
         search = resolve_name(f"omep.search.{self.location}")
-        return lambda problem, options: search(problem, replace(options, **self.preset))  # type: ignore[no-any-return]
+        return lambda problem, options: search(problem, replace(options, **self.preset))
 
 
 def _variant(coding: str, selection: str, elitism: str = "explicit") -> Method:
@@ -52,6 +52,6 @@ METHODS = {
 def method_named(name: str) -> Method:
     if name not in METHODS:
         raise StudyError(
-            f'There is no method "{name}".{did_you_mean(name, METHODS)} The methods are {", ".join(METHODS)}.'
+            f'there is no method "{name}".{did_you_mean(name, METHODS)} The methods are {", ".join(METHODS)}.'
         )
     return METHODS[name]

@@ -2,13 +2,14 @@
 
 import moocore
 import numpy as np
+from numpy.typing import ArrayLike
 
 from omep.arrays import Floats, Ints
 
 
-def non_dominated(values: Floats) -> Ints:
+def non_dominated(values: ArrayLike) -> Ints:
     """The rows that no other dominates. Of rows that are equal but for rounding errors, the first."""
-    return np.flatnonzero(moocore.is_nondominated(values.astype(np.float32).astype(float), keep_weakly=False))
+    return np.flatnonzero(moocore.is_nondominated(np.asarray(values, np.float32).astype(float), keep_weakly=False))
 
 
 def hypervolume(values: Floats, best: Floats, worst: Floats) -> float:

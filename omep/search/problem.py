@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from omep.arrays import Bools, Floats, Ints
 from omep.scoring import Evaluator, Scores
@@ -131,9 +132,9 @@ class Outcome:
     front: Callable[[], Bools] | None = None  # makes the placements that the method offers as a Pareto front
 
 
-def ranked(*keys: Floats) -> Ints:
+def ranked(*keys: ArrayLike) -> Ints:
     """The indices in ascending order of the keys, the first key first.
 
     Keys are rounded to single precision, so that the order of a tie does not depend on rounding errors.
     """
-    return np.lexsort([key.astype(np.float32) for key in reversed(keys)])
+    return np.lexsort([np.asarray(key, dtype=np.float32) for key in reversed(keys)])

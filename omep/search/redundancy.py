@@ -19,8 +19,8 @@ class LossOfMeter:
 
     The last `installed` candidates of `intact` are meters that every placement has. They can fail too.
 
-    The two sums of `Scores` are means over the cases, the intact one among them. Their worst case would be flat: a first
-    meter, or a backup for one of two weak spots, would seem to bring nothing.
+    The two sums of `Scores` are means over the cases, the intact one among them. Their worst case would be flat: a
+    first meter, or a backup for one of two weak spots, would seem to bring nothing.
     """
 
     intact: Evaluator
@@ -35,7 +35,7 @@ class LossOfMeter:
         return _TYPICAL_METERS * self.intact.work
 
     def cases(self, masks: Bools) -> tuple[Bools, Ints]:
-        """Masks of `intact`: each placement whole, then without each of its meters. Also where each placement starts."""
+        """Masks of `intact`: each placement whole, then without each of its meters. Also where each one starts."""
         whole = np.hstack([masks, np.ones((len(masks), self.installed), dtype=bool)])
         counts = whole.sum(axis=1) + 1
         cases = np.repeat(whole, counts, axis=0)
@@ -81,6 +81,9 @@ class LossOfMeter:
         found = self.intact.tangents(np.append(shares, np.ones(self.installed)) * ~lost, targets)
         slopes = found.slopes * ~lost
         return Tangents(found.base + slopes[:, self.candidates :].sum(axis=1), slopes[:, : self.candidates])
+
+    def on_threads(self, jobs: int) -> "LossOfMeter":
+        return LossOfMeter(self.intact.on_threads(jobs), self.installed)
 
     def parts(self) -> Sequence[tuple[Ints, "LossOfMeter"]]:
         return self._parts

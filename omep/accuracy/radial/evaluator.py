@@ -39,7 +39,7 @@ class RadialEvaluator:
         scores = np.empty((_batches(masks), 5, LANES))
         present = np.empty(len(columns) + 1, dtype=np.int64)
         # Another layout or a read-only array would be another signature, and so another compilation.
-        masks, columns = np.require(masks, requirements="CW"), np.require(columns, np.int64, "CW")
+        masks, columns = np.require(masks, bool, ("C", "W")), np.require(columns, np.int64, ("C", "W"))
         smooth(self._tree, masks, columns, float(level), present, _tape(self._tape_size), scores, variances)
         return Scores(scores.transpose(1, 0, 2).reshape(5, -1)[:, : len(masks)])
 

@@ -75,7 +75,7 @@ class Separator:
         return cuts, self._extended(mask, outside, usefulness)
 
     def _counting(self, slopes: Floats, missing: float, whole: Bools, lost: Bools) -> list[Cut]:
-        """The cuts from slopes · x ≥ missing that `whole` breaks. No one meter can give more than all that is missing."""
+        """The cuts from slopes · x ≥ missing that `whole` breaks. No meter counts for more than is missing."""
         if missing <= 0:
             return []
         weights = np.minimum(slopes / missing, 1.0)

@@ -22,7 +22,7 @@ class _Path(NamedTuple):
     """Where the search stands. At depth d it has tried `branches[d, :position[d]]`, the last of which is chosen."""
 
     branches: Ints  # (depths, candidates)
-    count: Ints  # of each depth: its branches, or -1 before they are known
+    width: Ints  # of each depth: its branches, or -1 before they are known
     position: Ints
     taken_at: Ints  # of each candidate: the depth at which it was chosen or ruled out, or _FREE
 
@@ -37,7 +37,7 @@ class Listing:
         depths = int(ceiling * (1 + COST_TOLERANCE) / costs.min()) + 2
         self._path = _Path(
             branches=np.zeros((depths, len(costs)), dtype=np.int64),
-            count=np.full(depths, -1),
+            width=np.full(depths, -1),
             position=np.zeros(depths, dtype=np.int64),
             taken_at=np.full(len(costs), _FREE),
         )
@@ -102,7 +102,7 @@ def _search(
             money[known + 1], open_count[known + 1] = money[known] - costs[chosen], kept
             known += 1
 
-        if path.count[depth] < 0:
+        if path.width[depth] < 0:
             cuts, lacks, branches = open_cuts[depth, : open_count[depth]], lack[depth], path.branches[depth]
             found = 0
             for candidate in range(size):
@@ -119,15 +119,15 @@ def _search(
                 found = _fewest_choices(weights, cuts, lacks, price, money[depth], branches)
                 steps -= len(cuts) * (1 + size // 32)
             steps -= size // 4
-            path.count[depth], path.position[depth] = found, 0
+            path.width[depth], path.position[depth] = found, 0
 
-        if path.position[depth] < path.count[depth]:
+        if path.position[depth] < path.width[depth]:
             path.taken_at[path.branches[depth, path.position[depth]]] = depth
             path.position[depth] += 1
             known, depth = depth, depth + 1
-            path.count[depth] = -1
+            path.width[depth] = -1
         else:
-            for index in range(path.count[depth]):
+            for index in range(path.width[depth]):
                 path.taken_at[path.branches[depth, index]] = _FREE
             depth -= 1
     return depth, count

@@ -19,7 +19,7 @@ _SOLVER_SLACK = 1e-6  # relative: taken off a dual bound before it is rounded up
 _FINEST_STEP = 100_000  # costs count as multiples of one step if the dearest is at most this many steps
 
 # The programs are small and solved often, so HiGHS's preparations and heuristics cost more than they save.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "presolve": "off",
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,

@@ -13,7 +13,7 @@ Genes = list[int]
 
 
 def matched_child(donor: Genes, other: Genes, donor_start: int, start: int, length: int) -> Genes:
-    """`other`, with a stretch of `donor` put in at `start`. A gene that would stand twice takes the displaced one's value."""
+    """`other`, with a stretch of `donor` put in at `start`. A gene that would repeat becomes the displaced one."""
     stretch = donor[donor_start : donor_start + length]
     displaced = dict(zip(stretch, other[start : start + length], strict=True))
 

@@ -1,0 +1,66 @@
+"""The `omep` program: its commands and its exit statuses."""
+
+import io
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from omep.cli import commands
+from omep.cli.flags import with_groups
+from omep.errors import OmepError
+from omep.reports.terminal import printable
+from omep.version import __version__
+
+BAD_INPUT = 2
+INTERNAL_ERROR = 70  # not Python's 1, which says that a plan misses its targets
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (
+    commands.plan,
+    commands.front,
+    commands.compare,
+    commands.evaluate,
+    commands.inspect,
+    commands.sweep,
+    commands.tradeoff,
+    commands.init,
+):
+    app.command()(with_groups(command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"omep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _omep(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find where to put meters in a distribution grid. Try: omep plan mv_oberrhein"""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # for a name that the terminal's encoding lacks
+    try:
+        app(prog_name="omep")
+    except OmepError as error:
+        print("Error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except Exception:
+        traceback.print_exc()
+        print("This is a fault in omep. Please report it with the lines above.", file=sys.stderr)
+        sys.exit(INTERNAL_ERROR)

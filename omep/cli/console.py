@@ -1,0 +1,92 @@
+"""The terminal of a running command: progress and warnings on standard error, the result on standard output."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from omep.cli.flags import Output, StudyFlags, flag_name
+from omep.reports.terminal import line
+
+if TYPE_CHECKING:
+    from omep.planning.results import Result
+    from omep.planning.study import Study
+
+_WIDTH_OF_A_PIPE = 120
+
+
+class Terminal(logging.Handler):
+    """Use it through `terminal`."""
+
+    def __init__(self, output: Output) -> None:
+        super().__init__(logging.WARNING)
+        self._output, self._stdout = output, sys.stdout
+        self._errors = Console(file=sys.stderr)
+        self._said: set[str] = set()
+        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+        self.bar = Progress(
+            *columns, console=self._errors, transient=True, redirect_stdout=False, disable=not sys.stderr.isatty()
+        )
+        self._task = self.bar.add_task("Reading the grid", total=None)
+
+    def study(self, grid: str, flags: StudyFlags) -> "Study":
+        """Also makes the output folder, so that a bad one is reported before the search."""
+        from omep.planning.study import Study
+        from omep.reports.files import make_folder
+
+        study = Study.__new__(Study)
+        study._open(grid, flags.three_phase, flags.options(), flag_name)
+        self.warn(*study.warnings)
+        if self._output.out is not None:
+            make_folder(self._output.out)
+        return study
+
+    def progress(self, task: str, done: int, total: int | None) -> None:
+        if total is None:  # Rich takes None to mean no change
+            task = f"{task}: {done}" if done else task
+            self.bar.tasks[0].total = None
+        self.bar.update(self._task, description=task, completed=done, total=total)
+
+    def warn(self, *warnings: str) -> None:
+        for warning in warnings:
+            if warning not in self._said:
+                self._said.add(warning)
+                self._errors.print(line(f"Warning: {warning}", "yellow"), soft_wrap=True)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.warn(record.getMessage())
+
+    def show(self, result: "Result") -> None:
+        """The result comes before its files, so that it is not lost if they cannot be written."""
+        from omep.reports import dispatch
+
+        self.bar.stop()
+        self.warn(*result.warnings)
+        if self._output.json:
+            self._stdout.write(dispatch.as_json(result))
+        else:
+            console = Console(file=self._stdout, width=None if self._stdout.isatty() else _WIDTH_OF_A_PIPE)
+            for part in dispatch.summary(result):
+                console.print(part)
+        self._stdout.flush()
+        if self._output.out is not None:
+            paths = dispatch.save(result, self._output.out)
+            self._errors.print(
+                line(f"Wrote {', '.join(path.name for path in paths)} to {self._output.out}"), soft_wrap=True
+            )
+
+
+@contextmanager
+def terminal(output: Output) -> Iterator[Terminal]:
+    """Whatever a library prints meanwhile goes to standard error."""
+    own, logger = Terminal(output), logging.getLogger("omep")
+    logger.addHandler(own)
+    try:
+        with redirect_stdout(sys.stderr), own.bar:
+            yield own
+    finally:
+        logger.removeHandler(own)

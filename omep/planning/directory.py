@@ -1,0 +1,115 @@
+"""Looks up the user's words for buses, branches and meters, over all operating states of a grid."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from omep.accuracy.devices import BUS_METER, Device, DeviceType
+from omep.errors import StudyError, did_you_mean, listing
+from omep.grid.model import NO_BRANCH, Grid
+
+
+class Names:
+    """Finds an id from itself or from a unique name, in any letter case."""
+
+    def __init__(self, kind: str, names: Mapping[str, str], dead: Sequence[str] = ()) -> None:
+        self.kind, self.names, self._dead = kind, names, set(dead)
+        self._by_word: dict[str, list[str]] = defaultdict(list)
+        for own_id, name in names.items():
+            for word in {own_id.casefold(), name.strip().casefold()} - {""}:
+                self._by_word[word].append(own_id)
+
+    def knows(self, word: str) -> bool:
+        return word.casefold() in self._by_word or word in self._dead
+
+    def find(self, word: str) -> str:
+        if word in self.names:
+            return word
+        if word in self._dead:
+            raise StudyError(f'{self.kind} "{word}" is out of service or without supply. Choose an energized one.')
+        matches = self._by_word.get(word.casefold(), [])
+        matches = [match for match in matches if match.casefold() == word.casefold()] or matches
+        if len(matches) > 1:
+            raise StudyError(f'"{word}" names more than one {self.kind}: {listing(matches)}. Give the id.')
+        if not matches:
+            hint = "" if word.isdigit() else did_you_mean(word, [*self.names, *filter(None, self.names.values())])
+            raise StudyError(f'there is no {self.kind} "{word}".' + (hint or f" The ids are {listing(self.names, 5)}."))
+        return matches[0]
+
+
+class Directory:
+    """A site here is a set of buses that are joined in every state. Its first bus gives it its id."""
+
+    def __init__(self, grids: Sequence[Grid], types: Mapping[str, DeviceType], dead: Sequence[str] = ()) -> None:
+        self.types = types
+        buses = {bus: name for grid in grids for bus, name in zip(grid.buses.ids, grid.buses.names, strict=True)}
+        branches = {
+            key: name for grid in grids for key, name in zip(grid.branches.ids, grid.branches.names, strict=True)
+        }
+        self.buses = Names("bus", buses, [*dead, *(bus for grid in grids for bus in grid.dead_buses)])
+        self.branches = Names(
+            "branch", branches, [key for grid in grids for key in grid.switchable if "switch:" not in key]
+        )
+
+        states = [dict(zip(grid.buses.ids, grid.buses.site.tolist(), strict=True)) for grid in grids]
+        first: dict[tuple[int | None, ...], str] = {}
+        self.site_of = {bus: first.setdefault(tuple(state.get(bus) for state in states), bus) for bus in buses}
+        self.sites = tuple(first.values())
+
+        self.is_fed: set[str] = set()
+        self.ends: dict[str, dict[str, str]] = defaultdict(dict)  # of each site: "line", "transformer" or "primary"
+        for grid in grids:
+            self._add_equipment(grid)
+
+    def _add_equipment(self, grid: Grid) -> None:
+        sites_at: dict[int, set[str]] = defaultdict(set)
+        for bus, site in zip(grid.buses.ids, grid.buses.site.tolist(), strict=True):
+            sites_at[site].add(self.site_of[bus])
+        self.is_fed.update(*(sites_at[site] for site in grid.nodes.site[grid.injections.node].tolist()))
+        terminals = grid.terminals
+        for terminal in np.flatnonzero(terminals.branch != NO_BRANCH).tolist():
+            branch = terminals.branch[terminal]
+            role = "line"
+            if grid.branches.is_transformer[branch]:
+                role = "primary" if terminals.is_from_end[terminal] else "transformer"
+            for site in sites_at[int(grid.nodes.site[terminals.node[terminal]])]:
+                self.ends[site].setdefault(grid.branches.ids[branch], role)
+
+    def places(self, kind: DeviceType, site: str) -> list[Device]:
+        """Every device of this type that the site can take."""
+        if kind.place in ("line", "transformer"):
+            return [Device(kind, site, branch) for branch, role in self.ends[site].items() if role == kind.place]
+        return [Device(kind, site)] if kind.place == "bus" or site in self.is_fed else []
+
+    def device(self, text: str) -> Device:
+        """The device that "BUS", "TYPE@BUS" or "TYPE@BUS/BRANCH" means. A lone branch may be left out."""
+        name, at, place = (part.strip() for part in text.partition("@"))
+        if not at or self.buses.knows(text):
+            return Device(self.types[BUS_METER.name], self.buses.find(text))
+        kind = self.type(name)
+        word, slash, branch = place.rpartition("/")
+        if not slash or self.buses.knows(place):
+            word, branch = place, ""
+        bus = self.buses.find(word.strip())
+        wanted = self.branches.find(branch.strip()) if branch else None
+        places = self.places(kind, self.site_of[bus])
+        matches = [device for device in places if wanted in (None, device.branch)]
+        if len(matches) != 1:
+            choice = (
+                f"Choose from {listing(device.id for device in places)}." if places else f"It needs a {kind.place}."
+            )
+            raise StudyError(f'"{text}" is no place for a {kind.name}. {choice}')
+        return Device(kind, bus, matches[0].branch)
+
+    def type(self, name: str) -> DeviceType:
+        if name not in self.types:
+            raise StudyError(
+                f'there is no device "{name}".{did_you_mean(name, self.types)} '
+                f"The devices are {listing(self.types, 20)}."
+            )
+        return self.types[name]
+
+    def canonical(self, device: Device) -> Device:
+        """The same device, at its site's first bus."""
+        return Device(device.type, self.site_of[device.bus], device.branch)

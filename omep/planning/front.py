@@ -1,0 +1,90 @@
+"""What each further meter buys."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from omep.arrays import Bools
+from omep.planning import question
+from omep.planning.evaluation import fields_of, placements, rounded_cost
+from omep.planning.model import Model
+from omep.planning.record import provenance
+from omep.planning.results import CurvePoint, Front, FrontPoint
+from omep.planning.running import DEFAULT_PROOF_SECONDS, running
+from omep.planning.settings import Request
+from omep.search.greedy import plan_greedily
+from omep.search.options import SearchOptions
+from omep.search.problem import Budget, Problem
+from omep.search.run import Progress
+
+_PROOF_EFFORT = 4.0
+_LEAST_METERS, _MOST_IF_UNREACHABLE = 10, 30
+
+
+def front(model: Model, request: Request, jobs: int, progress: Progress | None) -> Front:
+    """`request.meters` or `request.budget` says how far the front goes."""
+    from omep.search.front import front_by_method, search_front
+
+    sites = model.study.sites
+    if request.meters is not None:
+        request = request.model_copy(
+            update={"meters": min(request.meters, len(sites.required) + len(sites.candidates))}
+        )
+    time_limit = request.time_limit or (DEFAULT_PROOF_SECONDS if request.method == "exact" else None)
+    with running(time_limit, progress) as run:
+        problem = question.problem_of(model, request, run, jobs)
+        reach = question.out_of_reach(model, jobs)
+        problem = problem.within(problem.budget or _useful_budget(problem, reach is None))
+        if request.method in ("auto", "exact", "nsga2") and problem.size:
+            # A time limit is the user's word on how long proofs may take. Without one, they get a fixed effort.
+            effort = 0.0 if request.method == "nsga2" else _PROOF_EFFORT if time_limit is None else math.inf
+            found = search_front(problem, SearchOptions(**request.options), effort)
+        else:
+            found = front_by_method(problem, lambda limited: question.search(limited, request))
+
+    assert problem.budget is not None
+    by_count = math.isfinite(problem.budget.count)
+    fixed = len(sites.required) if by_count else question.required_cost(model)
+    best = placements(model, np.array([outcome.mask for outcome in found.curve]))
+    curve = tuple(
+        CurvePoint(
+            **fields_of(own),
+            proven_optimal=outcome.proven,
+            limit=rounded_cost(limit + fixed),
+            ratio_bound=outcome.bound,
+        )
+        for own, outcome, limit in zip(best, found.curve, found.limits, strict=True)
+    )
+
+    def is_proven(mask: Bools) -> bool:
+        return any(outcome.proven and np.array_equal(outcome.mask, mask) for outcome in found.curve)
+
+    result = Front(
+        **provenance(model.study, request),
+        over="count" if by_count else "cost",
+        method=request.method,
+        seed=request.seed,
+        stopped=run.stopped,
+        max_voltage_error_pct=model.bus_limit(""),
+        max_current_error_pct=model.branch_limit(""),
+        points=tuple(
+            FrontPoint(**fields_of(own), proven_optimal=is_proven(mask))
+            for own, mask in zip(placements(model, found.masks), found.masks, strict=True)
+        ),
+        curve=curve,
+    )
+    return result if reach is None else replace(result, warnings=(*result.warnings, question.reach_warning(reach)))
+
+
+def _useful_budget(problem: Problem, is_reachable: bool) -> Budget:
+    """Half as much again as the greedy plan takes: in meters if they all cost the same, and in money if not."""
+    if not problem.size:
+        return Budget(count=0)
+    if is_reachable:
+        mask = problem.part_by_part(lambda part: plan_greedily(part, "summed"))
+    else:
+        mask = plan_greedily(problem.within(Budget(count=_MOST_IF_UNREACHABLE // 1.5)), "summed")
+    if np.ptp(problem.costs) == 0:
+        return Budget(count=min(problem.size, max(_LEAST_METERS, math.ceil(1.5 * mask.sum()))))
+    return Budget(cost=max(_LEAST_METERS * float(problem.costs.min()), 1.5 * problem.cost(mask)))

@@ -1,0 +1,30 @@
+"""Loads the grid that a name, a file or a study file stands for."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from omep import readers
+from omep.grid.model import Grid
+from omep.planning.study_file import StudyFile, is_study_file
+
+
+def load_grid(source: Any, *, three_phase: bool = False) -> Grid:
+    """Reads a grid and solves its power flow.
+
+    `source` is a path, the name of a pandapower network ("mv_oberrhein"), "simbench:CODE", a pandapower net, which is
+    left unchanged, or a study file, whose grid is meant. `three_phase` models a pandapower net phase by phase.
+
+    Raises `GridError` for bad input, and its subclass `PowerFlowError` if the grid has no operating point.
+    """
+    if isinstance(source, Grid):
+        return source
+    if is_study_file(source):
+        file = StudyFile.read(Path(source))
+        source, three_phase = file.grid, three_phase or file.document.get("three_phase") is True
+    grid = readers.load_grid(source, **({"three_phase": True} if three_phase else {}))
+    if not isinstance(source, str | os.PathLike):
+        return grid
+    is_name = isinstance(source, str) and not os.path.exists(os.path.expanduser(source))  # noqa: PTH110, PTH111
+    return replace(grid, source=str(source) if is_name else str(Path(source).expanduser().resolve()))

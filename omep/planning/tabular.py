@@ -1,0 +1,46 @@
+"""Results as flat tables, for CSV files, workbooks and DataFrames."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, get_origin, get_type_hints
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[dict[str, Any]]
+
+
+def table_of(kind: type, items: Iterable[Any]) -> Table:
+    """One row an item. A `meter` gives its own columns, another nested object columns under its name, and `meters`
+    their ids as `--at` takes them. Other lists are left out."""
+    paths = dict(_paths(kind))
+    return Table(list(paths), [{column: _value(item, path) for column, path in paths.items()} for item in items])
+
+
+def _paths(kind: type, prefix: str = "") -> Iterable[tuple[str, tuple[str, ...]]]:
+    hints = get_type_hints(kind)
+    names = [member.name for member in fields(kind)]
+    for name in sorted(names, key=lambda name: name == "meters"):
+        if isinstance(hints[name], type) and is_dataclass(hints[name]):
+            for column, path in _paths(hints[name], "" if name == "meter" else f"{name}_"):
+                yield column, (name, *path)
+        elif name == "meters" or get_origin(hints[name]) is not tuple:
+            yield prefix + name, (name,)
+
+
+def _value(item: Any, path: tuple[str, ...]) -> Any:
+    for name in path:
+        item = getattr(item, name)
+    return ",".join(meter.id for meter in item) if isinstance(item, tuple) else item
+
+
+def tables_of(result: Any) -> dict[str, Table]:
+    """Each list of objects in a result, by its field's name."""
+    hints = get_type_hints(type(result))
+    lists = {name: hint.__args__[0] for name, hint in hints.items() if get_origin(hint) is tuple}
+    return {
+        name: table_of(kind, getattr(result, name))
+        for name, kind in lists.items()
+        if isinstance(kind, type) and is_dataclass(kind)
+    }

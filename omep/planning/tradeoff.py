@@ -1,0 +1,61 @@
+"""The voltage accuracy of priority buses against that of the others, at a fixed count."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from omep.arrays import Bools, Floats
+from omep.errors import StudyError
+from omep.planning import question
+from omep.planning.evaluation import fields_of, placements
+from omep.planning.model import Model
+from omep.planning.record import provenance
+from omep.planning.results import Tradeoff, TradeoffPoint
+from omep.planning.running import running
+from omep.planning.settings import Request
+from omep.search.options import SearchOptions
+from omep.search.run import Progress
+
+
+def tradeoff(
+    model: Model, request: Request, priority: Sequence[str], method: str, jobs: int, progress: Progress | None
+) -> Tradeoff:
+    from omep.search.tradeoff import by_nsga2, by_weights
+
+    searches = {"nsga2": by_nsga2, "weighted": by_weights}
+    if method not in searches:
+        raise StudyError(f'There is no method "{method}" for a trade-off. Give "nsga2" or "weighted".')
+    is_voltage = np.array([target.branch is None for target in model.described])
+    is_priority = np.array([not set(priority).isdisjoint(target.buses) for target in model.described])
+    groups = np.array([is_priority, is_voltage & ~is_priority]).T
+    if not groups.any(axis=0).all():
+        raise StudyError("A trade-off needs priority buses and others. Name some of the buses, but not all.")
+
+    options = SearchOptions(**request.options)
+    with running(request.time_limit, progress) as run:
+        problem = question.problem_of(model, request, run, jobs)
+        assert problem.budget is not None
+        count, room = int(problem.budget.count), int(options.allowed(problem).sum())
+        if not 1 <= count <= room:
+            raise StudyError(f"A trade-off needs from 1 to {room} meters to choose, not {count}.")
+
+        def objectives(masks: Bools) -> Floats:
+            run.evaluations += len(masks)
+            squares = np.square(problem.evaluator.ratios(masks) * model.limits)
+            return np.asarray(np.sqrt(squares @ groups / groups.sum(axis=0)))
+
+        masks = searches[method](problem, objectives, count, options)
+        evaluations, values = run.evaluations, objectives(masks)
+    points = [
+        TradeoffPoint(**fields_of(own), priority_error_pct=float(first), other_error_pct=float(second))
+        for own, (first, second) in zip(placements(model, masks), values, strict=True)
+    ]
+    return Tradeoff(
+        **provenance(model.study, request),
+        priority=tuple(priority),
+        method=method,
+        seed=request.seed,
+        evaluations=evaluations,
+        stopped=run.stopped,
+        points=tuple(sorted(points, key=lambda point: point.priority_error_pct)),
+    )

@@ -1,0 +1,1 @@
+"""Results for people: summaries, tables, pictures and files. Nothing here computes a result."""

@@ -1,0 +1,64 @@
+"""What is shown and written for each kind of result. Modules load on demand, as plotting is slow to import."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+
+import tomli_w
+from rich.console import RenderableType
+
+from omep.errors import OmepError
+from omep.planning.results import Result, StudyResult
+from omep.reports.files import File, write_files
+
+
+@dataclass(frozen=True)
+class _Views:
+    stem: str  # of the JSON file
+    summary: str  # a function from the result to what the terminal shows
+    files: tuple[str, ...] = ()  # functions from the result to `File`s
+
+
+_VIEWS = {
+    "Plan": _Views("plan", "summaries:plan", ("tables:csv_files",)),
+    "Evaluation": _Views("evaluation", "summaries:evaluation", ("tables:csv_files",)),
+    "Front": _Views("front", "summaries:front", ("tables:csv_files",)),
+    "Comparison": _Views("compare", "summaries:comparison", ("tables:csv_files",)),
+    "Sweep": _Views("sweep", "summaries:sweep", ("tables:csv_files",)),
+    "Tradeoff": _Views("tradeoff", "summaries:tradeoff", ("tables:csv_files",)),
+    "Inspection": _Views("inspect", "summaries:inspection"),
+}
+
+
+def as_json(result: Result) -> str:
+    return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+
+
+def summary(result: Result) -> list[RenderableType]:
+    return list(resolve_name(f"omep.reports.{_views(result).summary}")(result))
+
+
+def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
+    """Writes what `--out` writes: the result as JSON, its tables and its pictures. Returns the files' paths.
+
+    Each file replaces an older one of its name in one step, so a reader never sees half of it.
+    """
+    return write_files(Path(folder), _files(result))
+
+
+def _files(result: Result) -> Iterator[File]:
+    views = _views(result)
+    yield File(f"{views.stem}.json", as_json(result).encode())
+    if isinstance(result, StudyResult):
+        yield File("rerun.toml", tomli_w.dumps(result.record.study).encode())
+    for location in views.files:
+        yield from resolve_name(f"omep.reports.{location}")(result)
+
+
+def _views(result: Result) -> _Views:
+    if type(result).__name__ not in _VIEWS:
+        raise OmepError(f"An object of type {type(result).__name__} is not a result. Give one of {', '.join(_VIEWS)}.")
+    return _VIEWS[type(result).__name__]
