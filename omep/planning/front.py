@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from omep.arrays import Bools
+from omep.arrays import Bools, Ints
 from omep.planning import question
 from omep.planning.evaluation import fields_of, placements, rounded_cost
 from omep.planning.model import Model
@@ -13,12 +13,13 @@ from omep.planning.record import provenance
 from omep.planning.results import CurvePoint, Front, FrontPoint
 from omep.planning.running import DEFAULT_PROOF_SECONDS, running
 from omep.planning.settings import Request
-from omep.search.greedy import plan_greedily
+from omep.search.greedy import plan_greedily, prefixes, steps
 from omep.search.options import SearchOptions
-from omep.search.problem import Budget, Problem
-from omep.search.run import Progress
+from omep.search.problem import Budget, FoundFront, Outcome, Problem
+from omep.search.run import Progress, Run
 
 _PROOF_EFFORT = 4.0
+_STEPS_BEYOND, _MOST_STAGES, _CHEAP_SCAN = 5, 60, 1_000_000
 _LEAST_METERS, _MOST_IF_UNREACHABLE = 10, 30
 
 
@@ -43,7 +44,31 @@ def front(model: Model, request: Request, jobs: int, progress: Progress | None) 
         else:
             found = front_by_method(problem, lambda limited: question.search(limited, request))
 
+    result = _described(model, request, problem, found)
+    return result if reach is None else replace(result, warnings=(*result.warnings, question.reach_warning(reach)))
+
+
+def front_of_stages(model: Model, request: Request, problem: Problem, order: Ints, is_proven: bool) -> Front:
+    """The front through a plan, whose candidates are installed in this `order`, and through greedy steps beyond it."""
+    count = len(order)
+    problem = replace(
+        problem, evaluator=model.searched, objective="ratio", run=Run(), budget=Budget(count=count + _STEPS_BEYOND)
+    )
+    if problem.scan_work <= _CHEAP_SCAN:
+        order = np.append(order, np.fromiter(steps(problem, "summed", prefixes(problem, order)[-1]), dtype=np.int64))
+    counts = np.union1d(np.linspace(0, len(order), _MOST_STAGES).round().astype(np.int64), [count])
+    masks = prefixes(problem, order)[counts]
+    curve = [Outcome(mask, proven=is_proven and own == count) for mask, own in zip(masks, counts, strict=True)]
+    if problem.size and np.ptp(problem.costs) > 0:
+        return _described(
+            model, request, problem.within(Budget(cost=math.inf)), FoundFront(masks, masks @ problem.costs, curve)
+        )
+    return _described(model, request, problem, FoundFront(masks, counts.astype(float), curve))
+
+
+def _described(model: Model, request: Request, problem: Problem, found: FoundFront) -> Front:
     assert problem.budget is not None
+    sites = model.study.sites
     by_count = math.isfinite(problem.budget.count)
     fixed = len(sites.required) if by_count else question.required_cost(model)
     best = placements(model, np.array([outcome.mask for outcome in found.curve]))
@@ -60,12 +85,12 @@ def front(model: Model, request: Request, jobs: int, progress: Progress | None) 
     def is_proven(mask: Bools) -> bool:
         return any(outcome.proven and np.array_equal(outcome.mask, mask) for outcome in found.curve)
 
-    result = Front(
+    return Front(
         **provenance(model.study, request),
         over="count" if by_count else "cost",
         method=request.method,
         seed=request.seed,
-        stopped=run.stopped,
+        stopped=problem.run.stopped,
         max_voltage_error_pct=model.bus_limit(""),
         max_current_error_pct=model.branch_limit(""),
         points=tuple(
@@ -74,7 +99,6 @@ def front(model: Model, request: Request, jobs: int, progress: Progress | None) 
         ),
         curve=curve,
     )
-    return result if reach is None else replace(result, warnings=(*result.warnings, question.reach_warning(reach)))
 
 
 def _useful_budget(problem: Problem, is_reachable: bool) -> Budget:

@@ -8,6 +8,7 @@ import numpy as np
 from omep.accuracy.devices import Device
 from omep.planning import question
 from omep.planning.evaluation import chosen, evaluate, fields_of, limit_of, meter_of, rounded_cost
+from omep.planning.front import front_of_stages
 from omep.planning.model import Model
 from omep.planning.results import Plan, Step
 from omep.planning.running import running
@@ -36,6 +37,9 @@ def plan(model: Model, request: Request, jobs: int, progress: Progress | None) -
         run.progress("Ordering the meters", 0, None)
         devices, rollout = _rollout(model, chosen(model, outcome.mask), jobs)
         evaluation = evaluate(model, devices, request)
+        column = {device: index for index, device in enumerate(model.study.sites.candidates)}
+        order = np.array([column[device] for device in devices if device in column], dtype=np.int64)
+        stages = front_of_stages(model, request, problem, order, outcome.proven and has_budget)
         value = float(problem.value(problem.scores(outcome.mask))[0])
 
     lower_bound = None
@@ -53,6 +57,7 @@ def plan(model: Model, request: Request, jobs: int, progress: Progress | None) -
         stopped=run.stopped,
         reachable=reach,
         rollout=rollout,
+        front=stages,
     )
 
 

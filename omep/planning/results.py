@@ -170,6 +170,8 @@ class Plan(Evaluation):
     stopped: str | None  # "time limit" or "interrupted", if the search was cut short
     reachable: Reach | None  # where even every candidate cannot meet the targets
     rollout: tuple[Step, ...] = field(repr=False)
+    # For the report: the rollout's stages and some greedy steps beyond. `Study.front` searches for the true front.
+    front: "Front | None" = field(default=None, repr=False, compare=False, metadata={"json": False})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,18 +15,11 @@ from omep.search.local import improved
 from omep.search.nsga2 import Archive, evolve_front, trimmed
 from omep.search.options import SearchOptions
 from omep.search.pareto import non_dominated
-from omep.search.problem import Budget, Outcome, Problem, ranked
+from omep.search.problem import Budget, FoundFront, Outcome, Problem, ranked
 
 _RULES: tuple[Rule, ...] = ("summed", "paruta", "minimax", "voltage", "current")
 _POLISH_WORK = 100_000_000  # counts × `scan_work` up to which every count of the curve gets a local search
 _MOST_COST_STEPS = 24
-
-
-@dataclass(frozen=True, eq=False)
-class FoundFront:
-    masks: Bools  # the Pareto set
-    limits: Floats  # the counts or costs of the curve
-    curve: list[Outcome]  # the best ratio within each
 
 
 def search_front(problem: Problem, options: SearchOptions, proof_effort: float) -> FoundFront:

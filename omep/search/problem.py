@@ -132,6 +132,13 @@ class Outcome:
     front: Callable[[], Bools] | None = None  # makes the placements that the method offers as a Pareto front
 
 
+@dataclass(frozen=True, eq=False)
+class FoundFront:
+    masks: Bools  # the Pareto set
+    limits: Floats  # the counts or costs of the curve
+    curve: list[Outcome]  # the best ratio within each
+
+
 def ranked(*keys: ArrayLike) -> Ints:
     """The indices in ascending order of the keys, the first key first.
 
