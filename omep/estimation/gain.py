@@ -1,0 +1,25 @@
+"""The least-squares solution of a linear model in whitened errors."""
+
+import numpy as np
+from scipy import linalg
+
+from omep.arrays import Floats
+
+
+class Gain:
+    """Minimizes ‖w‖² + ‖y − H w‖², for H (readings, errors).
+
+    The QR factors of [Hᵀ; I] are [B; C] R. Then (H Hᵀ + I)⁻¹ = C Cᵀ and w = B Cᵀ y, and no product H Hᵀ squares the
+    condition of very precise readings.
+    """
+
+    def __init__(self, jacobian: Floats) -> None:
+        readings, errors = jacobian.shape
+        stacked = np.vstack([jacobian.T, np.eye(readings)])
+        orthogonal = linalg.qr(stacked, mode="economic", overwrite_a=True)[0] if readings else stacked
+        self.on_errors: Floats = orthogonal[:errors]  # B
+        self.on_readings: Floats = orthogonal[errors:]  # C
+
+    def __call__(self, innovations: Floats) -> Floats:
+        """w (errors, runs), for y (readings, runs)."""
+        return self.on_errors @ (self.on_readings.T @ innovations)

@@ -1,0 +1,153 @@
+"""The nonlinear power flow, as a function of the whitened errors w of the forecasts.
+
+The errors are the estimators' unknowns, so a bus with nothing connected injects exactly zero, whatever the readings.
+Voltages are held as shifts from the forecast: beside an admittance of 1e8, whole voltages would round too coarsely.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from omep.accuracy.network import linearize
+from omep.accuracy.uncertainty import Uncertainty
+from omep.arrays import Bools, Complexes, Floats, Ints, Sparse
+from omep.estimation.iteration import Parts, largest, settle
+from omep.estimation.sweep import Sweep
+from omep.grid.model import Grid
+from omep.grid.powerflow import LEAST_VOLTAGE_PU
+
+VOLTAGE_TOLERANCE_PU = 1e-8
+_MOST_SWEEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A batch of grid states. A load is all the legs that lie between the same two conductors."""
+
+    shift: Complexes  # (nodes, runs): the voltages less the forecast's
+    inverse: Complexes  # (loads, runs): 1 / U, for the voltage U across each load
+    current: Complexes  # (loads, runs): conj(S / U), for its power S
+
+    def taken(self, runs: Ints) -> "State":
+        return State(self.shift.take(runs, 1), self.inverse.take(runs, 1), self.current.take(runs, 1))
+
+
+class FlowModel:
+    """The legs draw S = S₀ + spread · w, and the sources hold V₀ (1 + σ w). Errors that move nothing are left out."""
+
+    def __init__(self, grid: Grid, uncertainty: Uncertainty) -> None:
+        self.grid, self.uncertainty = grid, uncertainty
+        injections, network = grid.injections, linearize(grid, uncertainty)
+        self._sweep = Sweep(grid, network.equations[0])
+
+        held = sparse.csr_array(network.source_spread[0::2] + 1j * network.source_spread[1::2])
+        spread = sparse.csr_array(uncertainty.leg_spread(grid), dtype=complex)
+        spread.resize(spread.shape[0], network.errors)
+        self.columns = np.flatnonzero(abs(spread).sum(axis=0) + abs(held).sum(axis=0))  # among the network's errors
+        self.leg_spread: Sparse = spread[:, self.columns]
+        self.source_spread: Sparse = held[grid.sources.node][:, self.columns]
+
+        live = np.flatnonzero(injections.power)
+        ends = np.column_stack([injections.node, injections.return_node])[live]
+        ends, load = np.unique(ends, axis=0, return_inverse=True)
+        summed = sparse.csr_array((np.ones(len(live)), (load.ravel(), live)), shape=(len(ends), len(injections.node)))
+        self.across: Sparse = grid.nodes.across(ends[:, 0], ends[:, 1])  # (loads, nodes)
+        self.spread: Sparse = (summed @ self.leg_spread).tocsr()  # (loads, errors)
+        self._power = (summed @ injections.power)[:, None]
+        self._voltage = (self.across @ grid.nodes.voltage)[:, None]
+        self.current = (self._power / self._voltage).conj()
+        self._response = -self.current / self._voltage.conj()
+
+        self._gather = self.across.T.tocsr()
+        self._parts = sparse.vstack([self.spread.real, self.spread.imag], format="csr")
+        self._parts_back = self._parts.T.tocsr()
+        self._source_back = self.source_spread.conj().toarray().T
+
+    @property
+    def errors(self) -> int:
+        return len(self.columns)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.grid.nodes.site)
+
+    def owner(self, error: int) -> str:
+        """The element or source whose forecast this error belongs to."""
+        loads, sources = self.grid.injections.ids, self.grid.sources.ids
+        shared = ("the elements with a shared error",) * len(self.uncertainty.shared)
+        return (*loads, *loads, *shared, *sources)[int(self.columns[error])]
+
+    def no_shift(self, runs: int) -> Complexes:
+        return np.zeros((self.nodes, runs), dtype=complex)
+
+    def forecast(self) -> State:
+        return self.state(self.no_shift(1), self._power)
+
+    def power(self, errors: Floats) -> Complexes:
+        """(loads, runs), for `errors` (errors, runs)."""
+        change, power = self._parts @ errors, np.empty((len(self._power), errors.shape[1]), dtype=complex)
+        np.add(change[: len(power)], self._power.real, out=power.real)
+        np.add(change[len(power) :], self._power.imag, out=power.imag)
+        return power
+
+    def state(self, shift: Complexes, power: Complexes) -> State:
+        inverse = np.reciprocal(self._voltage + real_times(self.across, shift))
+        return State(shift, inverse, (power * inverse).conj())
+
+    def stray_current(self, shift: Complexes) -> Complexes | None:
+        """(terminals, runs): what an approximate model adds to the branches' exact currents."""
+        return None
+
+    def swept(self, shift: Complexes, power: Complexes, errors: Floats) -> Complexes:
+        """The next shift v. With J the Jacobian at the forecast and j the loads' currents, it solves
+
+        J v' = −(j(v) − j₀ − ∂j/∂v · v)
+        """
+        across = real_times(self.across, shift)
+        remainder = self.current + self._response * across.conj() - (power / (self._voltage + across)).conj()
+        right = real_times(self._gather, remainder)
+        if (stray := self.stray_current(shift)) is not None:
+            right -= self.grid.incidence.T @ stray
+        right[self.grid.sources.node] = self.source_spread @ errors
+        return self._sweep.solve(right)
+
+    def solve(
+        self, errors: Floats, start: Complexes | None = None, power: Complexes | None = None
+    ) -> tuple[State, Bools]:
+        """The power flow of each run, and whether it has one. A given `power` stands for that of the `errors`."""
+
+        def advance(shift: Complexes, power: Complexes, errors: Floats) -> tuple[Parts, Floats]:
+            after = self.swept(shift, power, errors)
+            return (after, power, errors), largest(after - shift) / (0.1 * VOLTAGE_TOLERANCE_PU)
+
+        power = self.power(errors) if power is None else power
+        start = self.no_shift(errors.shape[1]) if start is None else start
+        (shift, _, _), converged = settle(advance, (start, power, errors), _MOST_SWEEPS)
+        state = self.state(np.where(converged, shift, 0.0), power)
+        return state, converged & (largest(state.inverse) < 1 / LEAST_VOLTAGE_PU)
+
+    def pulled_back(
+        self, state: State, by_shift: Complexes, by_current: Complexes | float, adjoint: Complexes
+    ) -> tuple[Floats, Complexes]:
+        """One step towards the gradient over w of a function whose gradients over v and j are given.
+
+        A gradient g over phasors x means df = Re(conj(g) dx). The step returns the gradient (errors, runs) and the next
+        `adjoint` (loads, runs): how much the function falls for each load's current, by way of the network.
+        """
+        response = -state.current * state.inverse.conj()
+        by_voltage = response * (by_current - adjoint).conj() + self._response * adjoint.conj()
+        multiplier = self._sweep.solve(by_shift + real_times(self._gather, by_voltage), transposed=True)
+        at_sources = multiplier[self.grid.sources.node]
+        multiplier[self.grid.sources.node] = 0.0
+        adjoint = real_times(self.across, multiplier)
+        by_power = (by_current - adjoint) * state.inverse
+        gradient = self._parts_back @ np.concatenate([by_power.real, -by_power.imag])
+        moved = np.flatnonzero(self._source_back.any(axis=1))
+        gradient[moved] += (self._source_back[moved] @ at_sources).real
+        return gradient, adjoint
+
+
+def real_times(matrix: Sparse, phasors: Complexes) -> Complexes:
+    """The product with a real matrix, at half the cost of a complex one."""
+    return np.asarray(matrix @ np.ascontiguousarray(phasors).view(float)).view(complex)

@@ -1,0 +1,63 @@
+"""Nonlinear weighted least squares, for balanced and three-phase grids."""
+
+import numpy as np
+
+from omep.arrays import Complexes, Floats
+from omep.estimation.descent import SQUARES, descend
+from omep.estimation.estimator import Estimates, Estimator
+from omep.estimation.gain import Gain
+from omep.estimation.iteration import Parts, largest, settle
+from omep.estimation.meters import Meters
+from omep.estimation.model import VOLTAGE_TOLERANCE_PU
+
+ERROR_TOLERANCE = 1e-5  # in standard deviations of a forecast
+_MOST_STEPS = 30
+
+
+class Wls(Estimator):
+    """Minimizes ‖w‖² + ‖r(w)‖², where r = (z − h) / σ and h is read off the exact power flow.
+
+    The minimum has w = H(w)ᵀ λ and λ = r(w). A Newton step on these two uses H₀, the Jacobian at the forecast, so that
+    all runs share one factorization:
+
+        Δw − H₀ᵀ Δλ = H(w)ᵀ λ − w        H₀ Δw + Δλ = r(w) − λ
+
+    The right-hand sides are exact, and so is the minimum. The power flow and the gradient H(w)ᵀ λ advance by one sweep
+    each. A run that is too far from the forecast for this starts again with Gauss-Newton steps.
+    """
+
+    name = "wls"
+
+    def __init__(self, meters: Meters) -> None:
+        super().__init__(meters)
+        self._gain = Gain(meters.jacobian(self.model.forecast())[0])
+
+    def __call__(self, values: Floats) -> Estimates:
+        model, runs = self.model, values.shape[1]
+        errors, adjoint = np.zeros((model.errors, runs)), np.zeros((len(model.current), runs), dtype=complex)
+        start = (errors, model.no_shift(runs), model.power(errors), np.zeros_like(values), adjoint, values)
+        (errors, shift, *_), converged = settle(self._advance, start, _MOST_STEPS)
+        if (left := ~converged).any():
+            again = descend(self.meters, values[:, left], SQUARES)
+            errors[:, left], shift[:, left], converged[left] = again.errors, again.shift, again.converged
+        return Estimates(self.grid, shift, converged, errors)
+
+    def _advance(
+        self, errors: Floats, shift: Complexes, power: Complexes, fitted: Floats, adjoint: Complexes, values: Floats
+    ) -> tuple[Parts, Floats]:
+        model, meters, gain = self.model, self.meters, self._gain
+        state = model.state(shift, power)
+        residuals, by_voltage, by_current = meters.residuals(state, values)
+        change = -errors
+        if fitted.any():
+            by_shift, by_load = meters.gradients(by_voltage * fitted, by_current * fitted)
+            gradient, adjoint = model.pulled_back(state, by_shift, by_load, adjoint)
+            change += gradient
+
+        both = gain.on_readings.T @ (residuals - fitted) - gain.on_errors.T @ change
+        change += gain.on_errors @ both
+        errors = errors + change
+        power = model.power(errors)
+        after = model.swept(shift, power, errors)
+        step = np.maximum(largest(change) / ERROR_TOLERANCE, largest(after - shift) / VOLTAGE_TOLERANCE_PU)
+        return (errors, after, power, fitted + gain.on_readings @ both, adjoint, values), step
