@@ -15,8 +15,12 @@ from omep.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from omep.grid.model import Grid as Grid
+    from omep.planning.estimation import StateEstimate as StateEstimate
+    from omep.planning.estimation import estimate as estimate
     from omep.planning.inspection import inspect as inspect
     from omep.planning.loading import load_grid as load_grid
+    from omep.planning.observability import Observability as Observability
+    from omep.planning.observability import observability as observability
     from omep.planning.results import Comparison as Comparison
     from omep.planning.results import Evaluation as Evaluation
     from omep.planning.results import Front as Front
@@ -28,6 +32,8 @@ if TYPE_CHECKING:
     from omep.planning.settings import Scenario as Scenario
     from omep.planning.starter import starter_study as starter_study
     from omep.planning.study import Study as Study
+    from omep.planning.validation import Validation as Validation
+    from omep.planning.validation import validate as validate
     from omep.reports.dispatch import save as save
     from omep.search.options import SearchOptions as SearchOptions
 
@@ -37,17 +43,23 @@ _HOMES = {
     "Front": "planning.results",
     "Grid": "grid.model",
     "Inspection": "planning.results",
+    "Observability": "planning.observability",
     "Placement": "planning.results",
     "Plan": "planning.results",
     "Scenario": "planning.settings",
     "SearchOptions": "search.options",
+    "StateEstimate": "planning.estimation",
     "Study": "planning.study",
     "Sweep": "planning.results",
     "Tradeoff": "planning.results",
+    "Validation": "planning.validation",
+    "estimate": "planning.estimation",
     "inspect": "planning.inspection",
     "load_grid": "planning.loading",
+    "observability": "planning.observability",
     "save": "reports.dispatch",
     "starter_study": "planning.starter",
+    "validate": "planning.validation",
 }
 
 __all__ = ["GridError", "MissingExtraError", "OmepError", "PowerFlowError", "StudyError"]

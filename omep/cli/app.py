@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from omep.cli import commands
+from omep.cli import commands, estimate, observe, validate
 from omep.cli.flags import with_groups
 from omep.errors import OmepError
 from omep.reports.terminal import printable
@@ -29,6 +29,9 @@ for command in (
     commands.compare,
     commands.evaluate,
     commands.inspect,
+    validate.validate,
+    estimate.estimate,
+    observe.observe,
     commands.sweep,
     commands.tradeoff,
     commands.init,

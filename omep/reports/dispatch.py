@@ -29,6 +29,13 @@ _VIEWS = {
     "Comparison": _Views("compare", "summaries:comparison", ("tables:csv_files",)),
     "Sweep": _Views("sweep", "summaries:sweep", ("tables:csv_files",)),
     "Tradeoff": _Views("tradeoff", "summaries:tradeoff", ("tables:csv_files",)),
+    "Validation": _Views(
+        "validation", "estimation_summaries:validation", ("estimation_tables:validation", "estimation_plot:pictures")
+    ),
+    "StateEstimate": _Views("estimate", "estimation_summaries:estimate", ("estimation_tables:estimate",)),
+    "Observability": _Views(
+        "observability", "estimation_summaries:observability", ("estimation_tables:observability",)
+    ),
     "Inspection": _Views("inspect", "summaries:inspection"),
 }
 
