@@ -23,12 +23,18 @@ class _Views:
 
 
 _VIEWS = {
-    "Plan": _Views("plan", "summaries:plan", ("tables:csv_files",)),
-    "Evaluation": _Views("evaluation", "summaries:evaluation", ("tables:csv_files",)),
-    "Front": _Views("front", "summaries:front", ("tables:csv_files",)),
-    "Comparison": _Views("compare", "summaries:comparison", ("tables:csv_files",)),
-    "Sweep": _Views("sweep", "summaries:sweep", ("tables:csv_files",)),
-    "Tradeoff": _Views("tradeoff", "summaries:tradeoff", ("tables:csv_files",)),
+    "Plan": _Views(
+        "plan", "summaries:plan", ("tables:csv_files", "pictures.grid_map:grid_map", "pictures.fronts:rollout")
+    ),
+    "Evaluation": _Views("evaluation", "summaries:evaluation", ("tables:csv_files", "pictures.grid_map:grid_map")),
+    "Front": _Views("front", "summaries:front", ("tables:csv_files", "pictures.fronts:front")),
+    "Comparison": _Views(
+        "compare",
+        "summaries:comparison",
+        ("tables:csv_files", "pictures.comparison:side_by_side", "pictures.comparison:convergence"),
+    ),
+    "Sweep": _Views("sweep", "summaries:sweep", ("tables:csv_files", "pictures.sweep:sweep")),
+    "Tradeoff": _Views("tradeoff", "summaries:tradeoff", ("tables:csv_files", "pictures.fronts:tradeoff")),
     "Validation": _Views(
         "validation", "estimation_summaries:validation", ("estimation_tables:validation", "estimation_plot:pictures")
     ),

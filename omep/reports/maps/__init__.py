@@ -1,0 +1,1 @@
+"""Where a grid and its meters are drawn, for the pictures and for the report."""

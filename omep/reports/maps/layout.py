@@ -1,0 +1,116 @@
+"""A place on paper for every site and branch: by the file's coordinates where it has enough, or else as trees."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from omep.arrays import Floats
+from omep.errors import counted
+from omep.grid.model import NO_BRANCH, Grid
+from omep.grid.topology import Topology, topology
+from omep.reports.maps.coordinates import are_degrees, site_coordinates, typical_length
+from omep.reports.maps.trees import schematic
+
+_LEAST_KNOWN_SHARE = 0.6
+_GOLDEN_ANGLE = 2.4  # radians; successive multiples never line up
+
+
+@dataclass(frozen=True, eq=False)
+class Stroke:
+    """A branch between two sites. A three-winding transformer has three, which meet at its star point."""
+
+    branch: str
+    ends: tuple[int, int]
+    points: Floats  # (n, 2)
+
+    def at(self, share: float, start: int | None = None) -> Floats:
+        """The point at this share of the way from the site `start`, or from the first end."""
+        points = self.points[::-1] if start == self.ends[1] else self.points
+        way = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+        return np.array([np.interp(share * way[-1], way, axis) for axis in points.T])
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Both axes have the same unit, and the longer side of the grid runs from 0 to 1."""
+
+    xy: Floats  # (sites, 2)
+    strokes: tuple[Stroke, ...]
+    note: str  # tells a reader how far to trust the positions
+
+
+def branch_ends(grid: Grid, graph: Topology) -> list[tuple[str, int, int]]:
+    """The edges of each branch, as its id and two sites."""
+    sites: dict[int, dict[int, None]] = defaultdict(dict)
+    for branch, site in zip(grid.terminals.branch.tolist(), grid.nodes.site[grid.terminals.node].tolist(), strict=True):
+        if branch != NO_BRANCH:
+            sites[branch][site] = None
+    edges = set(map(tuple, graph.edges.tolist()))
+    return [
+        (grid.branches.ids[branch], first, second)
+        for branch, own in sites.items()
+        for index, first in enumerate(own)
+        for second in list(own)[index + 1 :]
+        if (min(first, second), max(first, second)) in edges
+    ]
+
+
+def layout(grid: Grid) -> Layout:
+    graph, xy = topology(grid), site_coordinates(grid)
+    known, real = np.isfinite(xy[:, 0]), np.unique(grid.buses.site)
+    bends: dict[int, Floats] = {}
+    is_schematic = known[real].mean() < _LEAST_KNOWN_SHARE or len(np.unique(xy[known], axis=0)) < max(2, len(real) / 5)
+    if is_schematic:
+        drawn = schematic(graph)
+        xy, bends, note = drawn.xy, drawn.bends, "Schematic: the positions follow from the topology alone."
+    else:
+        note = "Positions from the grid file."
+        if are_degrees(xy, graph):
+            xy = xy * (np.cos(np.radians(np.nanmean(xy[:, 1]))), 1.0)
+            note = "Positions from the grid file, as longitude and latitude."
+        if missing := int((~known[grid.buses.site]).sum()):
+            note += f" Guessed for {counted(missing, 'bus', 'buses')} without coordinates."
+        xy = _completed(xy, graph)
+
+    def path(first: int, second: int) -> Floats:
+        if graph.parent[first] == second:
+            return path(second, first)[::-1] if graph.parent[second] != first else xy[[first, second]]
+        if graph.parent[second] == first or not is_schematic:
+            return np.vstack([xy[first], *bends.get(second, ()), xy[second]])
+        return _bow(xy[first], xy[second])
+
+    corner, size = xy.min(axis=0), np.ptp(xy, axis=0).max() or 1.0
+    strokes = tuple(
+        Stroke(branch, (first, second), (path(first, second) - corner) / size)
+        for branch, first, second in branch_ends(grid, graph)
+    )
+    return Layout((xy - corner) / size, strokes, note)
+
+
+def _bow(start: Floats, end: Floats) -> Floats:
+    """A branch that closes a loop is curved, so that it does not hide along a row."""
+    share, way = np.linspace(0, 1, 13)[:, None], end - start
+    return np.asarray(start + share * way + 0.5 * share * (1 - share) * np.array([-way[1], way[0]]))
+
+
+def _completed(xy: Floats, graph: Topology) -> Floats:
+    """A site without coordinates goes amid its neighbours, and an island without any goes below the others."""
+    xy, known, step = xy.copy(), np.isfinite(xy[:, 0]), typical_length(xy, graph)
+    is_anchored = np.isin(graph.island, graph.island[known])
+    free = np.flatnonzero(is_anchored & ~known)
+    if len(free):
+        links = sparse.coo_array((np.ones(len(graph.edges)), tuple(graph.edges.T)), shape=(len(xy), len(xy)))
+        laplacian = csgraph.laplacian((links + links.T).tocsr()).tocsr()[free]
+        # Without a push, the free end of a feeder would land on its neighbour.
+        push = 0.3 * step * np.column_stack([np.cos(_GOLDEN_ANGLE * free), np.sin(_GOLDEN_ANGLE * free)])
+        xy[free] = linalg.splu(laplacian[:, free].tocsc()).solve(push - laplacian[:, known] @ xy[known])
+    if not is_anchored.all():
+        placed, loose = xy[is_anchored], schematic(graph).xy[~is_anchored]
+        loose -= (loose[:, 0].min(), loose[:, 1].max())
+        extent = np.ptp(placed, axis=0).max()
+        scale = min(step, 0.5 * extent / (np.ptp(loose, axis=0).max() or 1.0))
+        xy[~is_anchored] = placed.min(axis=0) - (0, 0.08 * extent) + scale * loose
+    return xy

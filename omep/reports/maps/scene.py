@@ -1,0 +1,82 @@
+"""What a map shows: the colour of each error, and a symbol in its place for each meter and source."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from omep.arrays import Floats, Ints
+from omep.grid.model import Grid
+from omep.planning.results import Meter
+from omep.reports.maps.layout import Stroke, layout
+
+# Classes of error over target: blue within it and orange beyond, which every kind of colour vision tells apart.
+CLASS_EDGES = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)
+CLASS_COLOURS = ("#a9cbe6", "#7db1da", "#5092c9", "#2c6fb3", "#f5ad42", "#ea8326", "#cf5416", "#9a2a0a")
+UNSCORED = "#b4bac2"
+
+
+@dataclass(frozen=True)
+class Shape:
+    matplotlib: str
+    plotly: str
+
+
+_SHAPES = {
+    "bus_meter": Shape("o", "circle"),
+    "voltage_sensor": Shape("^", "triangle-up"),
+    "transformer_meter": Shape("h", "hexagon"),
+    "feeder_meter": Shape("D", "diamond"),
+    "current_sensor": Shape("v", "triangle-down"),
+    "smart_meter": Shape("p", "pentagon"),
+    "micro_pmu": Shape("*", "star"),
+}
+_SPARE_SHAPES = (Shape("P", "cross"), Shape("X", "x"), Shape("<", "triangle-left"), Shape(">", "triangle-right"))
+
+
+def classes(ratios: ArrayLike) -> Ints:
+    """The index into `CLASS_COLOURS` of each ratio of error to target. Exactly 1 meets the target."""
+    return np.searchsorted(CLASS_EDGES, np.asarray(ratios, dtype=float)).astype(np.int64)
+
+
+def shapes(meters: Iterable[Meter]) -> dict[str, Shape]:
+    """The symbol of each type of device among these meters."""
+    devices = sorted({meter.device for meter in meters})
+    custom = [device for device in devices if device not in _SHAPES]
+    return {device: _SHAPES.get(device) or _SPARE_SHAPES[custom.index(device) % 4] for device in devices}
+
+
+def device_label(device: str) -> str:
+    return {"micro_pmu": "micro-PMU", "grid_file": "measurements of the grid file"}.get(
+        device, device.replace("_", " ")
+    )
+
+
+class Scene:
+    """A grid on paper. What only a scenario energizes has no place on it."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.layout = grid, layout(grid)
+        self.site_of: dict[str, int] = dict(zip(grid.buses.ids, grid.buses.site.tolist(), strict=True))
+
+    @cached_property
+    def strokes_of(self) -> dict[str, list[Stroke]]:
+        found = defaultdict(list)
+        for stroke in self.layout.strokes:
+            found[stroke.branch].append(stroke)
+        return dict(found)
+
+    @property
+    def sources(self) -> Floats:
+        return self.layout.xy[np.unique(self.grid.nodes.site[self.grid.sources.node])]
+
+    def position(self, meter: Meter) -> Floats:
+        """At its bus or, for a device on one branch, a little way along that. NaN where it has no place."""
+        site = self.site_of.get(meter.bus)
+        if site is None:
+            return np.full(2, np.nan)
+        own = [stroke for stroke in self.strokes_of.get(meter.branch or "", ()) if site in stroke.ends]
+        return own[0].at(0.35, site) if own else np.asarray(self.layout.xy[site])

@@ -1,0 +1,1 @@
+"""PNG pictures of results, drawn by matplotlib without pyplot or a display."""
