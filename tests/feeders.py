@@ -1,4 +1,6 @@
-"""Small OpenDSS feeders. Each function writes one into a folder and returns its master file."""
+"""Small three-phase feeders. Those for OpenDSS are written into a folder, and come back as their master file."""
+
+from contextlib import contextmanager
 
 BASES = "Set VoltageBases=[{}]\nCalcVoltageBases\nSolve\n"
 
@@ -90,3 +92,36 @@ def unbalanced_feeder(folder, more=""):
 def four_wire_feeder(folder, more=""):
     """A 400 V street whose neutral is a conductor of its own, earthed at two places."""
     return write_script(folder, f"{FOUR_WIRE}{more}\n{BASES.format('11 0.4')}")
+
+
+def sequence_net(vector_group="Dyn", shift=150):
+    """A balanced pandapower net with zero-sequence data: a transformer and a ring of the 400 V buses 20, 30 and 40."""
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, [20, 0.4, 0.4, 0.4], index=[10, 20, 30, 40])
+    pp.create_ext_grid(net, 10, vm_pu=1.02, s_sc_max_mva=80, rx_max=0.2, x0x_max=1.5, r0x0_max=0.3)
+    zero = {"vk0_percent": 4, "vkr0_percent": 1.2, "mag0_percent": 100, "mag0_rx": 0, "si0_hv_partial": 0.9}
+    pp.create_transformer_from_parameters(
+        net, 10, 20, 0.25, 20, 0.4, 1.2, 4, 0.5, 0.3, shift_degree=shift, vector_group=vector_group, **zero
+    )
+    zero = {"r0_ohm_per_km": 1.2, "x0_ohm_per_km": 0.35, "c0_nf_per_km": 120}
+    for index, start, end, km in ((7, 20, 30, 0.2), (8, 30, 40, 0.15), (9, 20, 40, 0.5)):
+        pp.create_line_from_parameters(net, start, end, km, 0.3, 0.08, 250, 0.25, index=index, **zero)
+    pp.create_load(net, 30, 0.03, 0.01)
+    pp.create_load(net, 40, 0.02, 0.005, type="delta")
+    pp.create_sgen(net, 40, 0.006, type="wye")
+    return net
+
+
+@contextmanager
+def solved_by_opendss(path, before=""):
+    """The engine with a file solved as OpenDSS itself reads it, and none of omep's rewriting."""
+    from omep.readers.opendss.engine import fresh_engine
+
+    with fresh_engine() as engine:
+        engine.Commands(before)
+        engine.Text.Command(f'redirect "{path}"')
+        engine.Text.Command("solve maxiterations=500 maxcontroliter=500 tolerance=1e-8")
+        assert engine.Solution.Converged()
+        yield engine
