@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from omep.arrays import Bools, Floats, Ints
 from omep.grid.model import GROUND, NEUTRAL
 from omep.readers.opendss.circuit import Circuit
 from omep.readers.opendss.engine import Engine
+from omep.readers.solving import components
 
 # OpenDSS gives a bus the nearest of the listed bases, however far off that is.
 _WIDEST_RATIO = 1.25
@@ -27,19 +26,18 @@ def stated_bases(engine: Engine) -> dict[str, float]:
     return bases
 
 
-def components(count: int, groups: Iterable[Sequence[int]]) -> Ints:
+def grouped(count: int, groups: Iterable[Sequence[int]]) -> Ints:
     """A label for each of `count` things, where those of a group hang together. GROUND joins nothing."""
     members = ([each for each in group if each != GROUND] for group in groups)
     pairs = np.array([(group[0], other) for group in members for other in group[1:]], dtype=np.int64).reshape(-1, 2)
-    graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
+    return components(pairs, count)
 
 
 def nominal_kv(circuit: Circuit, stated: Mapping[str, float]) -> Floats:
     """Line to line, of each bus. Buses that lines join are at one level, which a winding or a source there names."""
     index = {bus: position for position, bus in enumerate(circuit.buses)}
     lines = ([index[bus] for bus in branch.buses] for branch in circuit.branches if not branch.windings)
-    level = components(len(index), lines)
+    level = grouped(len(index), lines)
     solved = np.full(level.max() + 1, np.finfo(float).eps)
     np.maximum.at(solved, level[circuit.node_bus], np.abs(circuit.volts) * math.sqrt(3) / 1e3)
 

@@ -10,7 +10,9 @@ import numpy as np
 from omep.arrays import Bools, Complexes, Floats, Ints
 from omep.grid.model import GROUND
 from omep.readers.opendss.engine import Engine
-from omep.readers.opendss.vocabulary import BRANCH_CLASSES, INJECTION_KINDS, WOUND_CLASSES
+from omep.readers.opendss.vocabulary import BRANCH_CLASSES, GRID_CLASSES, INJECTION_KINDS, WOUND_CLASSES
+
+_WHOLE_MATRIX = 2
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Circuit:
 
 
 def element_id(name: str) -> str:
-    """ "line:l1" for "Line.L1"."""
+    """Turns Line.L1 into line:l1."""
     return name.lower().replace(".", ":", 1)
 
 
@@ -84,7 +86,7 @@ def read_circuit(engine: Engine, stand_ins: Mapping[str, str]) -> Circuit:
     elements, disabled = [], {}
     for identifier in map(element_id, engine.Circuit.AllElementNames()):
         kind = identifier.partition(":")[0]
-        if kind not in {*BRANCH_CLASSES, *INJECTION_KINDS, "vsource"} or identifier in stand_ins.values():
+        if kind not in GRID_CLASSES or identifier in stand_ins.values():
             continue
         engine.Circuit.SetActiveElement(element_name(identifier))
         shape = engine.Properties.Value("yearly") or engine.Properties.Value("daily") if kind in INJECTION_KINDS else ""
@@ -140,7 +142,7 @@ def _closed(engine: Engine, branches: list[Element]) -> tuple[Element, ...]:
         for terminal, conductor in np.argwhere(branches[index].is_open).tolist():
             engine.CktElement.Close(terminal + 1, conductor + 1)
     if opened:
-        engine.Text.Command("buildy")
+        engine.Solution.BuildYMatrix(_WHOLE_MATRIX, False)
     for index in opened:
         engine.Circuit.SetActiveElement(element_name(branches[index].id))
         branches[index] = replace(branches[index], admittance=_admittance(engine))

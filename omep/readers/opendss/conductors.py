@@ -1,14 +1,14 @@
 """Gives open ends and ideal sources nodes of their own, and tells live phases from neutrals and dead conductors."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from omep.arrays import Bools, Complexes, Floats, Ints
 from omep.grid.model import GROUND, NEUTRAL
-from omep.readers.opendss.bases import components
+from omep.readers.opendss.bases import grouped
 from omep.readers.opendss.circuit import Circuit, Element
 
 # A hundredth of what "switch=yes" alone gives a line. At 1,000 A it drops 0.01 V.
@@ -28,6 +28,7 @@ class Conductors:
     branches: tuple[Element, ...]  # with their open ends at helper nodes, and without the open ideal switches
     sources: tuple[Element, ...]  # with the ideal source's nodes as a third terminal
     injections: tuple[Element, ...]
+    shunts: tuple[Element, ...]
 
     @property
     def base_volts(self) -> Floats:
@@ -46,11 +47,11 @@ class Conductors:
     def coupled(self) -> Bools:
         """Whether each node takes part in the power flow, if only as a neutral or as a dead wire beside live ones."""
         groups = [element.node.ravel() for element in (*self.branches, *self.sources)]
-        groups += [element.node[~element.is_open] for element in self.injections]
-        return self._reached(iter(groups))
+        groups += [element.node[~element.is_open] for element in (*self.injections, *self.shunts)]
+        return self._reached(groups)
 
-    def _reached(self, groups: Iterator[Ints]) -> Bools:
-        label = components(len(self.place), (group.tolist() for group in groups))
+    def _reached(self, groups: Iterable[Ints]) -> Bools:
+        label = grouped(len(self.place), (group.tolist() for group in groups))
         return np.isin(label, label[np.concatenate([source.node[-1] for source in self.sources])])
 
 
@@ -95,7 +96,7 @@ def lay_out(circuit: Circuit, bus_kv: Floats) -> Conductors:
         sources.append(replace(source, node=np.vstack([source.node, held]), admittance=block))
 
     arrays = (np.array(place), np.array(number), np.array(kv), np.array(volts))
-    return Conductors(*arrays, tuple(branches), tuple(sources), _without_lone_star_points(circuit))
+    return Conductors(*arrays, tuple(branches), tuple(sources), _without_lone_star_points(circuit), circuit.shunts)
 
 
 def _end_volts(branch: Element, solved: Complexes) -> Complexes:

@@ -30,9 +30,15 @@ class Statement:
     place: str  # the file and line that it comes from
 
 
+_IDLE: dict[tuple[Statement, ...], Engine] = {}
+
+
 @contextmanager
-def fresh_engine() -> Iterator[Engine]:
-    """A new context, because settings such as the base frequency survive "Clear"."""
+def fresh_engine(script: tuple[Statement, ...] = ()) -> Iterator[Engine]:
+    """A context that has run no other script, because settings such as the base frequency survive "Clear".
+
+    OpenDSSDirect.py never frees a context's 1.5 MB, so the operating states of one `script` share theirs.
+    """
     try:
         import opendssdirect
     except ImportError as error:
@@ -42,10 +48,15 @@ def fresh_engine() -> Iterator[Engine]:
         granted = [permission for permission in permissions if permission()]
         for permission in granted:
             permission(False)
-        engine = opendssdirect.NewContext()
+        engine = _IDLE.pop(script) if script in _IDLE else opendssdirect.NewContext()
         try:
             engine.Basic.AllowForms(False)
             yield engine
+            if script:
+                # Of what a script may set, only these outlive the circuit, besides the frequency that it always sets.
+                engine.Text.Command("set earthmodel=deri numallociterations=2")
+                _IDLE.clear()
+                _IDLE[script] = engine
         finally:
             engine.Basic.ClearAll()
             for permission in granted:

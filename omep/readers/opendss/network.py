@@ -6,6 +6,7 @@ from pathlib import Path
 
 from omep.errors import GridError
 from omep.grid.model import Grid, OperatingState
+from omep.readers.limits import limit_buses
 from omep.readers.opendss.assembly import assemble
 from omep.readers.opendss.bases import stated_bases
 from omep.readers.opendss.circuit import read_circuit
@@ -22,8 +23,9 @@ class OpenDssNetwork:
     script: Script
 
     def solve(self, state: OperatingState | None = None) -> Grid:
-        with fresh_engine() as engine:
+        with fresh_engine(self.script.statements) as engine:
             run(engine, [*self.script.statements, Statement("makebuslist", self.name)])
+            limit_buses(self.name, engine.Circuit.NumBuses())
             stated = stated_bases(engine)
             if not all(stated.values()):
                 # Without a base, the engine judges convergence by relative change, which a neutral's never meets.

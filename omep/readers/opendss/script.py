@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from omep.errors import GridError, did_you_mean, listing
-from omep.readers.files import decode, read_bytes
+from omep.readers.files import decode, read_bytes, refuse_unreadable
+from omep.readers.limits import limit_size
 from omep.readers.opendss import vocabulary as words
 from omep.readers.opendss.datafiles import coordinates
 from omep.readers.opendss.engine import SOLVE, Statement
@@ -53,6 +54,7 @@ class _Reader:
         self.notes: dict[str, list[str]] = defaultdict(list)
         self._folder, self._place = folder, ""
         self._open_files: list[Path] = []
+        self._size = 0
         self._variables: dict[str, Parameter] = {}
         self._clear()
 
@@ -61,7 +63,9 @@ class _Reader:
             raise ScriptError(f"{path.name} redirects to itself, directly or through other files. Remove this line.")
         self._open_files.append(path.resolve())
         self._folder = path.parent
-        for number, line in code_lines(decode(path, read_bytes(path))):
+        content = read_bytes(path)
+        refuse_unreadable(path, content)
+        for number, line in code_lines(decode(path, content)):
             self._place = place = f"{path}, line {number}"
             try:
                 # "~" needs no space after it.
@@ -149,8 +153,11 @@ class _Reader:
                 f"omep cannot model {element}, nor any other {self._kind}. "
                 "Remove it, or put a load or generator of the same power in its place."
             )
-        earlier = self._said[self._kind, self._name.lower()]
-        properties = safe_properties(self._kind, given, earlier, self._folder, self._note)
+        key = (self._kind, self._name.lower())
+        if command == "edit" and key not in self._said and self._kind in words.GRID_CLASSES:
+            self._note(f"An edit of {element} changes nothing, since no such element is defined before it")
+            return
+        properties = safe_properties(self._kind, given, self._said[key], self._folder, self._note)
         self._emit(" ".join([command, f'"{element}"', *map(str, properties)]))
 
     def _option(self, option: Parameter) -> None:
@@ -161,6 +168,9 @@ class _Reader:
             if self.has_circuit and statement.text != self.frequency.text:
                 self._note("The base frequency is set after the circuit, and is taken to hold from the start")
             self.frequency = statement
+        elif option.name == "controlmode":
+            # In a snapshot no time passes, so a control that waits for its delay would never act.
+            self._emit(f"set controlmode={'off' if value.startswith('o') else 'static'}")
         elif option.name in words.PLAIN_OPTIONS:
             self._emit(f"set {option}")
         elif option.name == "datapath":
@@ -206,6 +216,8 @@ class _Reader:
         return Parameter(given.name, text, '"')
 
     def _emit(self, text: str) -> None:
+        self._size += len(text)
+        limit_size(self._open_files[0], self._size)
         self.statements.append(Statement(text, self._place))
 
     def _note(self, note: str) -> None:

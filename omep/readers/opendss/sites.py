@@ -7,7 +7,7 @@ from scipy import sparse
 
 from omep.arrays import Bools, Complexes, Floats, Ints, Sparse
 from omep.grid.model import BASE_MVA, GROUND, NEUTRAL, Nodes
-from omep.readers.opendss.bases import components
+from omep.readers.opendss.bases import grouped
 from omep.readers.opendss.circuit import Element
 from omep.readers.opendss.conductors import Conductors, is_ideal_switch
 
@@ -95,11 +95,11 @@ def _joined(conductors: Conductors, switches: list[Element]) -> tuple[Ints, Ints
     """A label for each conductor and for each place, the same where the switches join them."""
     wires = [pair for switch in switches for pair in switch.node.T.tolist()]
     places = [conductors.place[pair].tolist() for pair in wires]
-    return components(len(conductors.place), wires), components(conductors.place.max() + 1, places)
+    return grouped(len(conductors.place), wires), grouped(conductors.place.max() + 1, places)
 
 
 def _return_wires(conductors: Conductors, node_of: Ints, is_neutral: Bools) -> list[int]:
-    """The neutrals that a meter can reach: those of a line, or between a winding and a load. A mere star point is not."""
+    """The neutrals that a meter reaches: those of a line, or between a winding and a load, but no mere star point."""
 
     def touched(elements: list[Element]) -> set[int]:
         return {node for element in elements for node in node_of[element.node.ravel()].tolist() if node != GROUND}

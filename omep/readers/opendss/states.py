@@ -1,12 +1,15 @@
 """Applies an operating state to the circuit in an engine."""
 
-import math
+import numpy as np
 
 from omep.errors import StudyError, did_you_mean
 from omep.grid.model import BASE_MVA, OperatingState
 from omep.readers.opendss.circuit import element_id, element_name
 from omep.readers.opendss.engine import Engine
 from omep.readers.opendss.vocabulary import BRANCH_CLASSES, INJECTION_KINDS, SWITCHING_CLASSES
+from omep.readers.solving import counts_as_generation, overwritten
+
+_KVA = BASE_MVA * 1e3
 
 
 def apply_state(engine: Engine, name: str, state: OperatingState) -> dict[str, str]:
@@ -24,20 +27,18 @@ def apply_state(engine: Engine, name: str, state: OperatingState) -> dict[str, s
 
     engine.Text.Command("set maxiterations=500 tolerance=1e-8")
     engine.Solution.SolveNoControl()
-    drawn = {each: _drawn_kva(engine) for each in injections if _activate(engine, each)}
+    drawn = {each: _drawn_kva(engine) / _KVA for each in injections if _activate(engine, each)}
     stand_ins = {}
-    for index, (element, kva) in enumerate(drawn.items()):
-        given = state.powers.get(element, complex(math.nan, math.nan))
-        real = kva.real if math.isnan(given.real) else given.real * BASE_MVA * 1e3
-        imag = kva.imag if math.isnan(given.imag) else given.imag * BASE_MVA * 1e3
+    for index, (element, solved) in enumerate(drawn.items()):
         kind = INJECTION_KINDS[element.partition(":")[0]]
-        scale = state.load_scale if kind == "load" or (kind == "storage" and real > 0) else state.generation_scale
+        power = overwritten(solved, state.powers.get(element, solved))
+        scale = state.generation_scale if counts_as_generation((kind,), np.array([power]))[0] else state.load_scale
         _activate(engine, element)
         if element in state.powers or (kind == "storage" and scale != 1):
             stand_ins[element] = f"load:omep_stand_in_{index}"
-            _stand_in(engine, stand_ins[element], scale * complex(real, imag))
+            _stand_in(engine, stand_ins[element], scale * power * _KVA)
         elif scale != 1:
-            _scale(engine, element, scale, is_running=real != 0)
+            _scale(engine, element, scale, is_running=power.real != 0)
     return stand_ins
 
 
@@ -46,8 +47,8 @@ def _of(ids: list[str], classes: set[str]) -> list[str]:
 
 
 def _require_known(name: str, wanted: list[str], known: list[str], what: str) -> None:
-    for unknown in sorted(set(wanted).difference(known)):
-        raise StudyError(f'{name}: "{unknown}" is not {what} of this grid.{did_you_mean(unknown, known)}')
+    if unknown := sorted(set(wanted).difference(known)):
+        raise StudyError(f'{name}: "{unknown[0]}" is not {what} of this grid.{did_you_mean(unknown[0], known)}')
 
 
 def _activate(engine: Engine, element: str) -> bool:

@@ -12,6 +12,7 @@ _BARE = r"(?:[^ ,=!/]|/(?!/))*"
 _TOKEN = re.compile(
     rf""" *(\([^)]*\)?|\[[^\]]*\]?|\{{[^}}]*\}}?|"[^"]*"?|'[^']*'?|{_BARE}) *(=|,|!.*|//.*|)""",
 )
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?![\d.]|,\d)")
 _BLANK = re.compile(r"[\s\x00-\x1f\ufeff\u200b]")
 
 
@@ -47,6 +48,8 @@ def parameters(line: str) -> list[Parameter]:
         (token, delimiter), position = match.groups(), match.end()
         quote = token[0] if token[:1] in _CLOSING else ""
         value = token[1:].removesuffix(_CLOSING[quote]) if quote else token
+        if name and delimiter == "," and (number := _DECIMAL_COMMA.match(line, match.start(1))):
+            raise ScriptError(f'OpenDSS would read "{name}={number[0]}" as two values. Write no decimal comma.')
         if delimiter != "=":
             if token or name or delimiter == ",":
                 found.append(Parameter(name or "", value, quote))

@@ -22,7 +22,7 @@ REFUSED_COMMANDS = _words("capacity estimate makeposseq obfuscate reconductor re
 NOTED_COMMANDS = _words("distribute doscmd next")
 
 PLAIN_OPTIONS = _words(
-    "%growth %normal algorithm allocationfactors allowduplicates basefrequency cfactors controlmode earthmodel "
+    "%growth %normal algorithm allocationfactors allowduplicates basefrequency cfactors earthmodel "
     "frequency genmult loadmodel loadmult longlinecorrection numallociterations pricesignal voltagebases year"
 )
 
@@ -35,7 +35,8 @@ _DATA_CLASSES = _words(
     "cndata dynamicexp energymeter growthshape linecode linegeometry linespacing loadshape priceshape sensor spectrum "
     "tcc_curve tsdata tshape wiredata xfmrcode xycurve"
 )
-CLASSES = BRANCH_CLASSES | {"vsource", *INJECTION_KINDS} | SWITCHING_CLASSES | _CONTROL_CLASSES | _DATA_CLASSES
+GRID_CLASSES = BRANCH_CLASSES | {"vsource", *INJECTION_KINDS}
+CLASSES = GRID_CLASSES | SWITCHING_CLASSES | _CONTROL_CLASSES | _DATA_CLASSES
 
 # Patterns rather than names, so that they also catch what a later engine adds.
 LIBRARY_PROPERTY = re.compile(r".*dll|(user|shaft)model")
