@@ -48,7 +48,8 @@ def source_sequences(ext_grid: Table) -> Complexes:
     ratio = numbers(ext_grid, "rx_max")
     reactance = _VOLTAGE_FACTOR * 3 * BASE_MVA / numbers(ext_grid, "s_sc_max_mva") / np.hypot(1, ratio)
     zero = reactance * numbers(ext_grid, "x0x_max") * (numbers(ext_grid, "r0x0_max") + 1j)
-    return 1 / np.stack([zero, np.full(len(ext_grid), 3j * LEAST_IMPEDANCE_PU), reactance * (ratio + 1j)])
+    impedance = np.stack([zero, np.full(len(ext_grid), 3j * LEAST_IMPEDANCE_PU), reactance * (ratio + 1j)])
+    return np.asarray(1 / impedance)
 
 
 def _two_ports(rows: Floats) -> Complexes:
