@@ -13,12 +13,14 @@ TRANSMISSION_KV = 100.0
 _UNLIMITED_KA = 100.0
 
 
-def refuse(place: str, faults: Sequence[str]) -> None:
-    """Raises one error that lists all faults, if there are any."""
+def refuse(place: str, faults: Sequence[str], most: int | None = None) -> None:
+    """Raises one error that lists all faults, or the first `most`, if there are any."""
     if len(faults) == 1:
         raise GridError(f"{place}: {faults[0]}")
     if faults:
-        raise GridError(f"{place} has {len(faults)} faults:" + "".join(f"\n- {fault}" for fault in faults))
+        shown = faults[:most]
+        heading = f"{place} has {len(faults)} faults" + (f". The first {most}:" if len(shown) < len(faults) else ":")
+        raise GridError("\n- ".join([heading, *shown]))
 
 
 def dead_bus_warnings(dead: Sequence[str]) -> list[str]:

@@ -6,9 +6,13 @@ from enum import Enum, auto
 from pathlib import Path
 
 from omep.errors import GridError, did_you_mean
+from omep.readers.archives import ZIP_SIGNATURE, is_workbook, opened_archive
 from omep.readers.limits import MOST_FILE_BYTES, limit_size
 
-_FORMATS = "omep reads pandapower JSON files, pandapower workbooks (.xlsx) and MATPOWER cases (.m)."
+FORMATS = (
+    "omep reads pandapower and power-grid-model JSON files, workbooks (.xlsx), folders of CSV tables, "
+    "MATPOWER cases (.m), OpenDSS scripts (.dss) and CGMES (a zip file or a folder)."
+)
 
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -29,17 +33,23 @@ _REFUSED = {
     (b"version https://git-lfs",): 'this is a Git LFS pointer, not the grid. Fetch the file with "git lfs pull".',
 }
 
+_OPENDSS = re.compile(
+    r"""^[ \t]*(new[ \t]+(object[ \t]*=[ \t]*)?["']?circuit\.|(redirect|compile)[ \t]+[^=\s])""",
+    re.IGNORECASE | re.MULTILINE,
+)
+
 
 class Format(Enum):
     MATPOWER = auto()
     PANDAPOWER_JSON = auto()
+    PGM_JSON = auto()
+    OPENDSS = auto()
     WORKBOOK = auto()
+    CGMES = auto()
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if path.is_dir():
-            raise GridError(f"{path}: this is a folder. Name the grid file in it. {_FORMATS}")
         limit_size(path, path.stat().st_size)
         with path.open("rb") as stream:
             content = stream.read(MOST_FILE_BYTES + 1)  # a pipe or a device states no size
@@ -103,13 +113,21 @@ def refuse_unreadable(path: Path, content: bytes) -> None:
 def recognize(path: Path, content: bytes) -> Format:
     """The format, by the content. The suffix only decides which reader explains an unrecognizable file."""
     refuse_unreadable(path, content)
-    if content.startswith(b"PK\x03\x04"):
-        return Format.WORKBOOK
+    if content.startswith(ZIP_SIGNATURE):
+        with opened_archive(path, content) as archive:
+            return Format.WORKBOOK if is_workbook(archive) else Format.CGMES
     text = decode(path, content).lstrip()
     if not text:
         raise GridError(f"{path}: the file is empty. Export the grid again.")
     if text.startswith("{"):
-        return Format.PANDAPOWER_JSON
+        is_pgm = '"_module"' not in text and re.search(r'"is_batch"\s*:|"u_rated"', text)
+        return Format.PGM_JSON if is_pgm else Format.PANDAPOWER_JSON
+    if text.startswith("<") and "rdf:RDF" in text:
+        return Format.CGMES
+    if path.suffix.casefold() == ".dss" or _OPENDSS.search(text):
+        return Format.OPENDSS
     if re.search(r"^[ \t]*(function\b.*=|\w+\.(bus|baseMVA)[ \t]*=)", text, re.MULTILINE) or path.suffix == ".m":
         return Format.MATPOWER
-    raise GridError(f"{path}: the file is damaged or in an unknown format. {_FORMATS}")
+    if path.suffix.casefold() in (".csv", ".tsv"):
+        raise GridError(f"{path}: one table is not a grid. Name the folder with buses.csv, lines.csv and loads.csv.")
+    raise GridError(f"{path}: the file is damaged or in an unknown format. {FORMATS}")

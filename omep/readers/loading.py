@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from omep.errors import GridError
 from omep.grid.model import Grid, Network
-from omep.readers.files import Format, decode, read_bytes, recognize
+from omep.readers.files import FORMATS, Format, decode, read_bytes, recognize
+from omep.readers.tables.grid.layouts import table_called
+from omep.readers.tables.grid.network import holds_tables, read_table_folder, read_table_workbook, table_files
+from omep.readers.tables.workbook import sheet_names
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -15,15 +18,34 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | pandapowerNet"
 
 
-def load_grid(source: "Source | Grid") -> Grid:
+def load_grid(source: "Source | Grid", *, three_phase: bool = False) -> Grid:
     """Reads a grid and solves its power flow.
 
     `source` is a pandapower net, which is left unchanged, the name of one ("mv_oberrhein"), "simbench:CODE", or the
-    path of a pandapower JSON file, a pandapower workbook or a MATPOWER case. A `Grid` is returned as it is.
+    path of a grid file or of a folder of tables or CGMES files. A `Grid` is returned as it is. `three_phase` solves a
+    pandapower net phase by phase, as an OpenDSS script always is.
 
     Raises `GridError` for bad input, and its subclass `PowerFlowError` if the grid has no operating point.
     """
-    return source if isinstance(source, Grid) else read_network(source).solve()
+    if isinstance(source, Grid):
+        return _with_phases(source.network, source.name).solve() if three_phase and source.is_balanced else source
+    network = read_network(source)
+    return (_with_phases(network, source) if three_phase else network).solve()
+
+
+def _with_phases(network: Network | None, place: object) -> Network:
+    # A network of either class has imported its reader already.
+    opendss, pandapower = (sys.modules.get(f"omep.readers.{name}.network") for name in ("opendss", "pandapower"))
+    if network is not None and opendss and type(network) is opendss.OpenDssNetwork:
+        return network
+    if pandapower and isinstance(network, pandapower.PandapowerNetwork):
+        from omep.readers.pandapower.three_phase import ThreePhaseNetwork
+
+        return ThreePhaseNetwork(network)
+    raise GridError(
+        f"{place}: omep reads this format as a balanced grid. Leave out --three-phase, "
+        "or give a pandapower net or an OpenDSS script."
+    )
 
 
 def read_network(source: Source) -> Network:
@@ -53,6 +75,9 @@ def _read_named(text: str) -> Network:
     # Unlike Path.is_file, this does not raise for a name that the system refuses.
     if os.path.isfile(text) or any(mark in text for mark in "./\\"):  # noqa: PTH113
         return _read_file(Path(text))
+    # Tables that a user has edited come before the pandapower grid that they are called after.
+    if os.path.isdir(text) and _is_whole_grid(Path(text)):  # noqa: PTH112
+        return _read_file(Path(text))
 
     from omep.readers.pandapower.catalogue import is_known, named_network
 
@@ -64,6 +89,8 @@ def _read_named(text: str) -> Network:
 
 def _read_file(path: Path) -> Network:
     path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    if os.path.isdir(path):  # noqa: PTH112
+        return _read_folder(path)
     content = read_bytes(path)
     match recognize(path, content):
         case Format.MATPOWER:
@@ -74,7 +101,45 @@ def _read_file(path: Path) -> Network:
             from omep.readers.pandapower.json_file import read_json
 
             return read_json(path, decode(path, content))
+        case Format.PGM_JSON:
+            from omep.readers.pgm.network import read_pgm
+
+            return read_pgm(path, decode(path, content))
+        case Format.OPENDSS:
+            from omep.readers.opendss import read_opendss
+
+            return read_opendss(path)
+        case Format.CGMES:
+            from omep.readers.pandapower.cgmes import read_cgmes
+
+            return read_cgmes(path, [path])
         case Format.WORKBOOK:
+            titles = sheet_names(path, content)
+            if holds_tables(titles) and not {"bus", "parameters"} <= set(titles):
+                return read_table_workbook(path, content, titles)
             from omep.readers.pandapower.workbook import read_workbook
 
             return read_workbook(path, content)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    try:
+        return sorted(file for file in folder.iterdir() if not file.is_dir())
+    except OSError as error:
+        raise GridError(f"{folder}: the folder cannot be opened ({error.strerror}). Check its permissions.") from error
+
+
+def _is_whole_grid(folder: Path) -> bool:
+    """A folder of results may have a buses.csv too."""
+    return {"buses", "lines", "loads"} <= {table_called(file.stem) for file in table_files(_files_in(folder))}
+
+
+def _read_folder(folder: Path) -> Network:
+    files = _files_in(folder)
+    if holds_tables([file.stem for file in table_files(files)]):
+        return read_table_folder(folder, table_files(files))
+    if parts := [file for file in files if file.suffix.casefold() in (".xml", ".rdf", ".zip")]:
+        from omep.readers.pandapower.cgmes import read_cgmes
+
+        return read_cgmes(folder, parts)
+    raise GridError(f"{folder}: this is a folder without buses.csv or CGMES files. Name the grid file in it. {FORMATS}")

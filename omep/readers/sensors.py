@@ -90,4 +90,4 @@ def _total(parts: list[Measurement]) -> Measurement:
 def _warnings(reasons: Mapping[str, Sequence[str]]) -> Iterator[str]:
     for reason, ids in reasons.items():
         if ids:
-            yield f"Left out {counted(len(ids), 'measurement')} {reason}: {listing(dict.fromkeys(ids))}."
+            yield f"Left out {counted(len(set(ids)), 'measurement')} {reason}: {listing(dict.fromkeys(ids))}."

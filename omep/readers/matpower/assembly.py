@@ -8,7 +8,6 @@ from omep.arrays import Bools, Floats, Ints
 from omep.errors import listing
 from omep.grid.model import (
     BASE_MVA,
-    LEAST_IMPEDANCE_PU,
     Branches,
     Buses,
     Grid,
@@ -18,6 +17,7 @@ from omep.grid.model import (
     Sources,
     Terminals,
 )
+from omep.readers.equipment import pi_block
 from omep.readers.faults import dead_bus_warnings, is_real_rating
 from omep.readers.matpower import columns as col
 from omep.readers.solving import energized, solved
@@ -101,18 +101,11 @@ def _energized(bus: Floats, gen: Floats, branch: Floats) -> Bools:
 
 
 def _branches(base_mva: float, bus: Floats, branch: Floats, rows: Ints) -> tuple[Branches, Terminals]:
-    """Each branch is an ideal transformer of ratio t at its from end, then a π of series y and charging b.
-
-    Its two-port is [[(y + jb/2) / |t|², −y / conj(t)], [−y / t, y + jb/2]].
-    """
     impedance = (branch[:, col.BR_R] + 1j * branch[:, col.BR_X]) * BASE_MVA / base_mva
-    series = 1 / np.where(np.abs(impedance) < LEAST_IMPEDANCE_PU, 1j * LEAST_IMPEDANCE_PU, impedance)
-    own = series + 0.5j * branch[:, col.BR_B] * base_mva / BASE_MVA
+    charging = 1j * branch[:, col.BR_B] * base_mva / BASE_MVA
     tap, shift = branch[:, col.TAP], branch[:, col.SHIFT]
     ratio = np.where(tap == 0, 1, tap) * np.exp(1j * np.deg2rad(shift))
-    blocks = np.stack([own / np.abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, own], axis=1).reshape(
-        -1, 2, 2
-    )
+    blocks = np.array(list(map(pi_block, impedance, charging, ratio)), dtype=complex).reshape(-1, 2, 2)
 
     ends = _nodes_of(bus, branch[:, [col.F_BUS, col.T_BUS]])
     kv = bus[ends, col.BASE_KV]

@@ -92,7 +92,10 @@ def _assumptions(net: pandapowerNet, merged_sources: list[str]) -> Iterator[str]
     if merged_sources:
         yield f"Sources at one site count as one, so these are left out: {listing(merged_sources)}."
     if count := len(net.asymmetric_load) + len(net.asymmetric_sgen):
-        yield f"The net is taken as balanced: the phases of {counted(count, 'asymmetric element')} are summed."
+        yield (
+            f"The net is taken as balanced: the phases of {counted(count, 'asymmetric element')} are summed. "
+            "--three-phase keeps them apart."
+        )
     if "controller" in net and (count := int(in_service(net.controller).sum())):
         yield f"Controllers are not run ({count} in service): taps and set points stay as they are saved."
     if net.ignored_pf_options:

@@ -24,6 +24,7 @@ _BALLAST = ("profiles", "output_writer", "_ppc")
 class PandapowerNetwork:
     name: str
     net: pandapowerNet  # with the user's indices
+    warnings: tuple[str, ...] = ()  # about the file that the net was converted from
 
     @classmethod
     def copy_of(cls, net: pandapowerNet, name: str = "") -> "PandapowerNetwork":
@@ -35,6 +36,7 @@ class PandapowerNetwork:
             net = prepare(self.checked_copy(state))
             run_power_flow(self.name, net)
             grid = with_measurements(assemble(self.name, net), self.net)
+            grid = replace(grid, warnings=(*self.warnings, *grid.warnings))
             return replace(grid, network=self, switchable=switchable(self.net), load_cases=load_cases(self.net))
 
     def checked_copy(self, state: OperatingState | None = None) -> pandapowerNet:

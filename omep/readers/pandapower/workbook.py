@@ -2,13 +2,12 @@
 
 import io
 import json
-from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
-from omep.errors import GridError, MissingExtraError
+from omep.errors import GridError
 from omep.readers.pandapower.network import PandapowerNetwork
 from omep.readers.pandapower.screening import UNCAST_COLUMNS, screened
 from omep.readers.pandapower.tables import Table
@@ -19,16 +18,12 @@ _OBJECT_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_character
 
 
 def read_workbook(path: Path, content: bytes) -> PandapowerNetwork:
-    if find_spec("openpyxl") is None:
-        raise MissingExtraError.naming(f"Reading the workbook {path}", "excel")
-    if b"xl/workbook" not in content:
-        raise GridError(f"{path}: this is a damaged workbook or another kind of archive. Unpack it or export it again.")
     with decoding(str(path)):
         sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, index_col=0, engine="openpyxl")
         if "bus" not in sheets or "parameters" not in sheets:
             raise GridError(
                 f'{path}: this workbook is not a pandapower net, which has sheets "bus" and "parameters". '
-                "Write one with pandapower.to_excel."
+                'Nor is it a grid as tables, which has sheets "buses", "lines" and "loads".'
             )
         sheets = {name: _without_blank_rows(sheet) for name, sheet in sheets.items()}
         for name, sheet in sheets.items():

@@ -15,7 +15,7 @@ from omep.readers.files import read_bytes
 from omep.readers.tables.layout import Column, Layout, plain
 from omep.readers.tables.numbers import CellError, decimal_mark, number, plain_numbers
 from omep.readers.tables.sheets import MOST_TITLE_ROWS, Line, Sheet, Stored, read_csv
-from omep.readers.tables.texts import text
+from omep.readers.tables.texts import depends_on_code_page, text
 from omep.readers.tables.workbook import read_sheets
 
 _MOST_FAULTS_A_COLUMN = 25
@@ -34,6 +34,7 @@ class Table:
     numbers: dict[str, Floats] = field(default_factory=dict)
     faults: tuple[str, ...] = ()
     faulty: frozenset[int] = frozenset()  # the positions of the rows with a fault
+    doubts: tuple[str, ...] = ()  # what may be misread, but changes no result
     is_complete: bool = False  # whether it has every required column
 
     def __len__(self) -> int:
@@ -103,8 +104,11 @@ def parse_sheet(sheet: Sheet, layout: Layout) -> Table:
         found += _capped(column, [(lines[row][0], wrong[row]) for row in sorted(wrong.keys() - faults.keys())])
         faulty |= wrong.keys()
     found = [(header_row, fault) for fault in header_faults] + sorted(found, key=lambda fault: fault[0])
+    garbled = any(depends_on_code_page(cell, sheet) for cell in texts.get("name", ()))
+    doubt = f"{sheet.place}: the names are read as Windows-1252. If they are garbled, save the file as CSV UTF-8."
     return Table(
         place=sheet.place,
+        doubts=(doubt,) if garbled else (),
         rows=tuple(row for row, _ in lines),
         texts=texts,
         numbers=numbers,

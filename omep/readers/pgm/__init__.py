@@ -1,0 +1,1 @@
+"""Reads the JSON input files of power-grid-model."""
