@@ -7,7 +7,7 @@ import numpy as np
 
 from omep.arrays import Bools, Ints
 from omep.planning import question
-from omep.planning.evaluation import fields_of, placements, rounded_cost
+from omep.planning.evaluation import fields_of, meter_of, placements, rounded_cost
 from omep.planning.model import Model
 from omep.planning.record import provenance
 from omep.planning.results import CurvePoint, Front, FrontPoint
@@ -98,6 +98,7 @@ def _described(model: Model, request: Request, problem: Problem, found: FoundFro
             for own, mask in zip(placements(model, found.masks), found.masks, strict=True)
         ),
         curve=curve,
+        existing=tuple(meter_of(model, instrument, is_existing=True) for instrument in model.installed),
     )
 
 

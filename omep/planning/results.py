@@ -33,6 +33,17 @@ class Result:
         last = {key: data.pop(key) for key in ("buses", "branches", "warnings", "record") if key in data}
         return {"format_version": FORMAT_VERSION, **data, **last}
 
+    def to_frame(self, table: str | None = None) -> Any:
+        """A pandas DataFrame of the main table, or of the list with this name, such as "buses"."""
+        from omep.planning.display import to_frame
+
+        return to_frame(self, table)
+
+    def _repr_html_(self) -> str:
+        from omep.planning.display import to_html
+
+        return to_html(self)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
@@ -195,6 +206,7 @@ class Front(StudyResult):
     max_current_error_pct: float
     points: tuple[FrontPoint, ...] = field(repr=False)
     curve: tuple[CurvePoint, ...] = field(repr=False)
+    existing: tuple[Meter, ...] = field(default=(), repr=False, metadata={"json": False})  # for the report's map
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,10 +24,14 @@ class _Views:
 
 _VIEWS = {
     "Plan": _Views(
-        "plan", "summaries:plan", ("tables:csv_files", "pictures.grid_map:grid_map", "pictures.fronts:rollout")
+        "plan",
+        "summaries:plan",
+        ("tables:csv_files", "pictures.grid_map:grid_map", "pictures.fronts:rollout", "page.report:report"),
     ),
-    "Evaluation": _Views("evaluation", "summaries:evaluation", ("tables:csv_files", "pictures.grid_map:grid_map")),
-    "Front": _Views("front", "summaries:front", ("tables:csv_files", "pictures.fronts:front")),
+    "Evaluation": _Views(
+        "evaluation", "summaries:evaluation", ("tables:csv_files", "pictures.grid_map:grid_map", "page.report:report")
+    ),
+    "Front": _Views("front", "summaries:front", ("tables:csv_files", "pictures.fronts:front", "page.report:report")),
     "Comparison": _Views(
         "compare",
         "summaries:comparison",

@@ -1,0 +1,121 @@
+"""What the report's script draws, as JSON."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from omep.arrays import Floats
+from omep.planning.results import Evaluation, Front, Meter, Placement
+from omep.reports.maps.scene import CLASS_COLOURS, CLASS_EDGES, UNSCORED, Scene, classes, device_label, shapes
+from omep.reports.terminal import figure, printable
+from omep.reports.verdicts import amount
+
+_Json = dict[str, Any]
+
+
+def chart_data(scene: Scene, evaluation: Evaluation | None, front: Front | None) -> _Json:
+    """A placement lists its meters by their positions in "meters"."""
+    points = _distinct([*front.curve, *front.points] if front else [])
+    existing = evaluation.existing if evaluation else front.existing if front else ()
+    meters = {meter.id: meter for own in (*points, evaluation) if own for meter in own.meters}
+    position = {key: index for index, key in enumerate(meters)}
+    symbols = shapes((*meters.values(), *existing))
+
+    def described(meter: Meter) -> _Json:
+        return {
+            "id": printable(meter.id),
+            "bus": printable(meter.bus),
+            "name": printable(meter.name),
+            "branch": meter.branch and printable(meter.branch),
+            "device": printable(device_label(meter.device)),
+            "symbol": symbols[meter.device].plotly,
+            "xy": _xy(scene.position(meter)) if meter.bus in scene.site_of else None,
+        }
+
+    def placement(own: Placement) -> _Json:
+        return {
+            "meters": [position[meter.id] for meter in own.meters],
+            "amount": amount(own),
+            "spent": own.cost if front and front.over == "cost" else own.count,
+            "voltage": _number(own.voltage_error_pct),
+            "current": _number(own.current_error_pct),
+            "ratio": _number(own.target_ratio),
+            "meets": own.meets_targets,
+        }
+
+    return {
+        "scale": {"edges": CLASS_EDGES, "colours": CLASS_COLOURS, "unscored": UNSCORED},
+        "sites": _xy(scene.layout.xy),
+        "sources": _xy(scene.sources),
+        "buses": _buses(scene, evaluation),
+        "branches": _branches(scene, evaluation),
+        "meters": [described(meter) for meter in meters.values()],
+        "existing": [described(meter) for meter in existing],
+        "own": evaluation and placement(evaluation),
+        "front": front
+        and {
+            "over": front.over,
+            "targets": {"voltage": front.max_voltage_error_pct, "current": front.max_current_error_pct, "ratio": 1},
+            "points": [
+                {**placement(point), "proven": point.proven_optimal, "best": hasattr(point, "limit")}
+                for point in points
+            ],
+        },
+    }
+
+
+def _distinct(points: Sequence[Any]) -> list[Any]:
+    """The first of those with the same meters."""
+    first: dict[frozenset[str], Any] = {}
+    for point in points:
+        first.setdefault(frozenset(meter.id for meter in point.meters), point)
+    return list(first.values())
+
+
+def _buses(scene: Scene, evaluation: Evaluation | None) -> list[_Json]:
+    buses = scene.grid.buses
+    found = {
+        bus: {"id": printable(bus), "name": printable(name), "site": scene.site_of[bus]}
+        for bus, name in zip(buses.ids, buses.names, strict=True)
+    }
+    for row in evaluation.buses if evaluation else ():
+        found.setdefault(row.bus, {"id": printable(row.bus), "name": printable(row.name), "site": None}).update(
+            _errors(row.error_before_pct, row.voltage_error_pct, row.target_pct), state=f"{row.voltage_pu:.4f} p.u."
+        )
+    return list(found.values())
+
+
+def _branches(scene: Scene, evaluation: Evaluation | None) -> list[_Json]:
+    def drawn(branch: str, name: str) -> _Json:
+        strokes = scene.strokes_of.get(branch, [])
+        return {
+            "id": printable(branch),
+            "name": printable(name),
+            "strokes": [{"ends": stroke.ends, "bends": _xy(stroke.points[1:-1])} for stroke in strokes],
+        }
+
+    found = {
+        key: drawn(key, name) for key, name in zip(scene.grid.branches.ids, scene.grid.branches.names, strict=True)
+    }
+    for row in evaluation.branches if evaluation else ():
+        found.setdefault(row.branch, drawn(row.branch, row.name)).update(
+            _errors(row.error_before_pct, row.current_error_pct, row.target_pct),
+            state=f"loaded to {figure(row.loading_pct)} %",
+        )
+    return list(found.values())
+
+
+def _errors(before: float, after: float, target: float) -> _Json:
+    """The classes come from the unrounded figures, so that a colour never contradicts the verdict."""
+    grades = classes([before / target, after / target]).tolist()
+    return {"errors": [_number(before), _number(after)], "grades": grades, "target": _number(target)}
+
+
+def _number(value: float) -> float | None:
+    return float(f"{value:.5g}") if math.isfinite(value) else None
+
+
+def _xy(points: Floats) -> Any:
+    return np.round(points, 5).tolist()

@@ -1,0 +1,66 @@
+"""Fills the template of `report.html`."""
+
+import base64
+import hashlib
+from collections.abc import Iterator
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from omep.errors import counted
+from omep.planning.results import Evaluation, Front, Plan
+from omep.reports import verdicts
+from omep.reports.files import File
+from omep.reports.maps.scene import CLASS_COLOURS, Scene, device_label
+from omep.reports.page.assumptions import assumptions
+from omep.reports.page.chart_data import chart_data
+from omep.reports.terminal import figure, printable
+
+
+def report(result: Evaluation | Front) -> Iterator[File]:
+    evaluation = result if isinstance(result, Evaluation) else None
+    plan = result if isinstance(result, Plan) else None
+    front = result if isinstance(result, Front) else plan and plan.front
+    scene, scripts = Scene(result.grid), [get_plotlyjs(), _text("charts.js"), _text("map.js"), _text("report.js")]
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        # Markup, which is code and not a name, is a subclass of str.
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters.update(figure=figure, money=verdicts.money, device=device_label, counted=counted)
+    environment.filters["place"] = lambda limit: verdicts.place(limit, "scenario" in result.record.study)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.from_string(_text("report.html.jinja")).render(
+        result=result,
+        evaluation=evaluation,
+        plan=plan,
+        front=front,
+        answer=_front_answer(result) if isinstance(result, Front) else verdicts.answer(result),
+        proof=plan and verdicts.proof(plan),
+        assumptions=assumptions(result),
+        note=scene.layout.note,
+        colours=CLASS_COLOURS,
+        data=chart_data(scene, evaluation, front),
+        style=_text("report.css"),
+        scripts=scripts,
+        digests=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+    )
+    yield File("report.html", page.encode())
+
+
+def _text(name: str) -> str:
+    return files("omep.reports.page").joinpath(name).read_text(encoding="utf-8")
+
+
+def _front_answer(front: Front) -> str:
+    meeting = [point for point in (*front.curve, *front.points) if point.meets_targets]
+    if not meeting:
+        return "No placement on this front meets the targets."
+    cheapest = min(meeting, key=lambda point: point.cost)
+    if not cheapest.count:
+        return "The grid meets the targets without a new meter."
+    return f"The cheapest placement on this front that meets the targets has {verdicts.amount(cheapest)}."
