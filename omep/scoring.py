@@ -58,6 +58,7 @@ class Tangents:
 
     base: Floats  # (targets,)
     slopes: Floats  # (targets, candidates), none negative
+    gains: Floats  # (targets, candidates): a rough guess at the share of the variance that each would take away
 
 
 class Evaluator(Protocol):

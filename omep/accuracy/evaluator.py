@@ -54,7 +54,7 @@ class GridEvaluator:
             each = [block.evaluator.scores(masks[part], block.columns, level) for block in self.blocks]
             return reduce(Scores.joined, each).table
 
-        return Scores(np.hstack(self._in_slices(score, len(masks))))
+        return Scores(np.hstack(self._in_slices(score, len(masks), self.work)))
 
     def errors(self, masks: Bools) -> Floats:
         """(placements, targets): the error of every target, in per cent."""
@@ -64,7 +64,7 @@ class GridEvaluator:
             for block in self.blocks:
                 errors[part, block.targets] = np.sqrt(block.evaluator.variances(masks[part], block.columns))
 
-        self._in_slices(fill, len(masks))
+        self._in_slices(fill, len(masks), self.work)
         return errors
 
     def ratios(self, masks: Bools) -> Floats:
@@ -76,16 +76,17 @@ class GridEvaluator:
     def paired_ratios(self, masks: Bools, targets: Ints) -> Floats:
         ratios = np.empty(len(masks))
         for block, own, local in self._owners(targets):
-            variances = block.evaluator.variances(masks[own], block.columns)[np.arange(len(own)), local]
+            variances = self._paired_variances(block, masks[own], local)
             ratios[own] = np.sqrt(variances) / block.evaluator.island.targets.limit[local]
         return ratios
 
     def tangents(self, shares: Floats, targets: Ints) -> Tangents:
-        base, slopes = np.empty(len(targets)), np.zeros((len(targets), self.candidates))
+        base, (slopes, gains) = np.empty(len(targets)), np.zeros((2, len(targets), self.candidates))
         for block, own, local in self._owners(targets):
             found = island_tangents(block.evaluator.island, shares[block.columns], local)
-            base[own], slopes[np.ix_(own, block.columns)] = found.base, found.slopes
-        return Tangents(base, slopes)
+            at = np.ix_(own, block.columns)
+            base[own], slopes[at], gains[at] = found.base, found.slopes, found.gains
+        return Tangents(base, slopes, gains)
 
     def additions(self, mask: Bools, added: Ints, level: float = 1.0) -> Scores:
         """A candidate is scored on its own islands only; the others keep the scores of `mask`."""
@@ -127,24 +128,31 @@ class GridEvaluator:
             if len(own):
                 yield block, own, local[own]
 
+    def _paired_variances(self, block: Block, masks: Bools, targets: Ints) -> Floats:
+        def pick(part: slice) -> Floats:
+            variances = block.evaluator.variances(masks[part], block.columns)
+            return variances[np.arange(len(variances)), targets[part]]
+
+        return np.concatenate(self._in_slices(pick, len(masks), block.evaluator.work))
+
     def _additions(self, block: Block, mask: Bools, added: Ints, level: float) -> Floats:
         local_mask, local = mask[block.columns], np.searchsorted(block.columns, added)
 
         def score(part: slice) -> Floats:
             return block.evaluator.additions(local_mask, local[part], level).table
 
-        return np.hstack(replace(self, blocks=(block,))._in_slices(score, len(added)))
+        return np.hstack(self._in_slices(score, len(added), block.evaluator.work))
 
-    def _in_slices(self, work: Callable[[slice], _Result], placements: int) -> list[_Result]:
-        """Cut the placements into slices of whole batches, and run `work` on each."""
-        load = placements * self.work
-        threads = max(1, min(self.jobs, load // _LEAST_WORK_OF_A_THREAD))
+    def _in_slices(self, task: Callable[[slice], _Result], placements: int, work: int) -> list[_Result]:
+        """Cut the placements into slices of whole batches, and run `task` on each."""
+        load = placements * work
+        threads = max(1, min(self.jobs, -(-placements // LANES), load // _LEAST_WORK_OF_A_THREAD))
         pieces = threads * (1 + load // (threads * _MOST_WORK_AT_ONCE))
         if pieces == 1:
-            return [work(slice(None))]
+            return [task(slice(None))]
         size = LANES * -(-placements // (LANES * pieces))
         slices = [slice(start, start + size) for start in range(0, placements, size)]
-        return list((_pool(self.jobs, os.getpid()).map if threads > 1 else map)(work, slices))
+        return list((_pool(self.jobs, os.getpid()).map if threads > 1 else map)(task, slices))
 
 
 @cache

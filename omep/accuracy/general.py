@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from omep.accuracy.island import ALWAYS, Island
+from omep.accuracy.network import LinearNetwork
 from omep.arrays import Bools, Floats, Ints, Sparse
 from omep.scoring import Scores
 
@@ -24,12 +25,17 @@ _ROWS_AT_ONCE = 512
 _LARGEST_GRAM = 1e9
 
 
+def general_work(network: LinearNetwork) -> int:
+    """As `Evaluator.work`, for a placement of some dozens of meters."""
+    return 3_000 + 200 * network.nodes
+
+
 class GeneralEvaluator:
     kind = "general"
 
     def __init__(self, island: Island) -> None:
         self.island = island
-        self.work = 3_000 + 100 * island.network.nodes
+        self.work = general_work(island.network)
         self._errors = island.network.errors
         self._first_row = np.searchsorted(island.readings.owner, np.arange(ALWAYS, island.candidates + 1))
         self._first_target_row = np.searchsorted(island.targets.rows.owner, np.arange(len(island.targets.limit)))

@@ -38,6 +38,13 @@ class Island:
     candidates: int
     targets: Targets
 
+    @property
+    def drawn_nodes(self) -> Ints:
+        """The nodes whose drawn current is part of a row."""
+        used = np.union1d(self.readings.matrix.indices, self.targets.rows.matrix.indices).astype(np.int64) // 2
+        first = self.network.nodes + len(self.network.terminal_node)
+        return np.unique(used[used >= first]) - first
+
 
 class IslandEvaluator(Protocol):
     """Scores one island. Its candidates are the given `columns` of the masks."""

@@ -23,6 +23,7 @@ class LinearNetwork:
     v = source_spread · w at the sources; at the other nodes, i, j and shunt · v sum to zero.
     """
 
+    site: Ints  # of each node
     terminal_node: Ints
     admittance: Sparse  # complex (terminals, terminals)
     shunt: Sparse  # complex (nodes, nodes)
@@ -54,6 +55,7 @@ class LinearNetwork:
         loads, sources = self.load_spread[real], self.source_spread[real]
         errors = np.union1d(loads.indices, sources.indices)
         part = LinearNetwork(
+            site=np.unique(self.site[nodes], return_inverse=True)[1],
             terminal_node=renumbered[self.terminal_node[terminals]],
             admittance=self.admittance[terminals][:, terminals],
             shunt=self.shunt[nodes][:, nodes],
@@ -119,6 +121,7 @@ def linearize(grid: Grid, uncertainty: Uncertainty) -> LinearNetwork:
     levels = (uncertainty.source_voltage * grid.nodes.voltage[sources.node], (sources.node, sources.source))
     held = sparse.csr_array(levels, shape=(len(grid.nodes.site), len(sources.ids)))
     return LinearNetwork(
+        site=grid.nodes.site,
         terminal_node=grid.terminals.node,
         admittance=sparse.csr_array(grid.terminals.admittance),
         shunt=sparse.csr_array(grid.nodes.shunt),

@@ -7,11 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from omep.accuracy.choice import Chooser
 from omep.accuracy.evaluator import Block, GridEvaluator
-from omep.accuracy.general import GeneralEvaluator
-from omep.accuracy.island import ALWAYS, Island, IslandEvaluator, Targets
+from omep.accuracy.island import ALWAYS, Island, Targets
 from omep.accuracy.network import LinearNetwork, linearize
-from omep.accuracy.radial.evaluator import RadialEvaluator
 from omep.accuracy.readings import Instrument, Readings, readings_of
 from omep.accuracy.rows import Quantities, Rows
 from omep.accuracy.uncertainty import Uncertainty
@@ -33,17 +32,17 @@ class LinearState:
         electrical = graph.island[grid.nodes.site]
         island_of = _joined_by_errors(electrical, network)
         self._island_of_column = np.empty(2 * (len(island_of) + len(self.quantities.current)), dtype=np.int64)
-        self._islands: list[tuple[LinearNetwork, Ints, bool]] = []
+        self._islands: list[tuple[Chooser, Ints]] = []
         for index in range(island_of.max() + 1):
             nodes = np.flatnonzero(island_of == index)
             part, columns = network.restricted(nodes)
-            is_radial = radial and grid.is_balanced and graph.is_radial[electrical[nodes[0]]] and part.has_local_errors
-            self._islands.append((part, columns, bool(is_radial)))
+            is_simple_tree = grid.is_balanced and bool(graph.is_radial[electrical[nodes[0]]]) and part.has_local_errors
+            self._islands.append((Chooser(part, is_simple_tree, radial), columns))
             self._island_of_column[columns] = index
 
     @property
     def evaluator_kinds(self) -> list[str]:
-        return [RadialEvaluator.kind if is_radial else GeneralEvaluator.kind for _, _, is_radial in self._islands]
+        return [chooser.kind for chooser, _ in self._islands]
 
     def readings(self, instruments: Sequence[Instrument]) -> Readings:
         return readings_of(self.grid, self.quantities, instruments, self.has_direction)
@@ -56,14 +55,13 @@ class LinearState:
         readings = replace(readings, owner=np.maximum(readings.owner - len(present), ALWAYS))
         reading_island, target_island = self._island_of(readings), self._island_of(targets.rows)
         blocks = []
-        for index, (network, columns, is_radial) in enumerate(self._islands):
+        for index, (chooser, columns) in enumerate(self._islands):
             own_rows, own = _renumbered(targets.rows.taken(target_island == index), columns)
             if len(own):
                 own_readings, own_candidates = _renumbered(readings.taken(reading_island == index), columns)
                 own_targets = Targets(own_rows, targets.is_voltage[own], targets.limit[own])
-                island = Island(network, own_readings, len(own_candidates), own_targets)
-                evaluator: IslandEvaluator = RadialEvaluator(island) if is_radial else GeneralEvaluator(island)
-                blocks.append(Block(evaluator, own_candidates, own))
+                island = Island(chooser.network, own_readings, len(own_candidates), own_targets)
+                blocks.append(Block(chooser.evaluator(island), own_candidates, own))
         return GridEvaluator(tuple(blocks), len(candidates))
 
     def has_direction(self, flows: Ints) -> Bools:

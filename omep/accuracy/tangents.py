@@ -17,34 +17,62 @@ from omep.accuracy.island import Island
 from omep.arrays import Floats, Ints, Sparse
 from omep.scoring import Tangents
 
+# The power-flow equations must outweigh the finest reading, of 1 W. If not, the factorization takes its pivots among
+# readings that nearly repeat each other, and loses its digits.
+_EQUATION_WEIGHT = 1e6
+_SAMPLES = 12
+_LEAST_VARIANCE = 1e-60  # of a target that is known exactly
+
+
+def sparse_variances(island: Island, shares: Floats, targets: Ints) -> Floats:
+    """tr(T F⁻¹ Tᵀ) of a few targets, from one sparse factorization with pivoting."""
+    rows, first = _target_rows(island, targets)
+    return _moved(rows, first, island.network.deviation(_likeliest(island, shares, rows)))
+
 
 def island_tangents(island: Island, shares: Floats, targets: Ints) -> Tangents:
-    all_rows = island.targets.rows
-    counts = np.bincount(all_rows.owner)[targets]
-    first = np.cumsum(counts) - counts
-    rows = all_rows.matrix[
-        np.repeat(np.searchsorted(all_rows.owner, targets) - first, counts) + np.arange(counts.sum())
-    ]
-
-    disturbance = _likeliest(island, shares, rows)
+    """A reading with the posterior variance p takes (H Y)² / (1 + p) off the variance. A few samples estimate p."""
+    rows, first = _target_rows(island, targets)
+    disturbance = _likeliest(island, shares, rows, _SAMPLES)
     deviation = island.network.deviation(disturbance)
-    moved = np.add.reduceat(rows.multiply(deviation.T).sum(axis=1), first)
-    scale = np.square(island.targets.limit[targets] / moved)
+    variance = _moved(rows, first, deviation[:, :-_SAMPLES])
+    squares = np.square(island.readings.matrix @ deviation)
+    seen = np.add.reduceat(squares[:, :-_SAMPLES], first, axis=1)
+    removed = seen / (1 + squares[:, -_SAMPLES:].mean(axis=1, keepdims=True))
 
     owner = island.readings.owner + 1  # row 0 sums the meters that are always there
     by_device = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))), (len(shares) + 1, len(owner)))
-    seen = np.add.reduceat(by_device @ np.square(island.readings.matrix @ deviation), first, axis=1)
-    size = np.add.reduceat(np.square(disturbance).sum(axis=0), first)
-    return Tangents(scale * (size + seen[0]), (scale * seen[1:]).T)
+    seen, size = by_device @ seen, np.add.reduceat(np.square(disturbance[:, :-_SAMPLES]).sum(axis=0), first)
+    variance = np.maximum(variance, _LEAST_VARIANCE)
+    scale = np.square(island.targets.limit[targets] / variance)
+    # A device's readings overlap, so their root sum of squares is nearer to its gain than their sum.
+    gains = np.sqrt(by_device @ np.square(removed / variance))
+    return Tangents(scale * (size + seen[0]), (scale * seen[1:]).T, gains[1:].T)
 
 
-def _likeliest(island: Island, shares: Floats, rows: Sparse) -> Floats:
-    """(errors, rows): F⁻¹ Tᵀ, from a sparse system in the errors w, the voltages, the residuals and the multipliers."""
+def _target_rows(island: Island, targets: Ints) -> tuple[Sparse, Ints]:
+    """The targets' rows, and where each target's start."""
+    rows = island.targets.rows
+    counts = np.bincount(rows.owner)[targets]
+    first = np.cumsum(counts) - counts
+    return rows.matrix[np.repeat(np.searchsorted(rows.owner, targets) - first, counts) + np.arange(counts.sum())], first
+
+
+def _moved(rows: Sparse, first: Ints, deviation: Floats) -> Floats:
+    """tr(T Y) of each target."""
+    return np.asarray(np.add.reduceat(rows.multiply(deviation.T).sum(axis=1), first))
+
+
+def _likeliest(island: Island, shares: Floats, rows: Sparse, samples: int = 0) -> Floats:
+    """(errors, rows + samples): F⁻¹ Tᵀ, then draws of the errors from their posterior.
+
+    Both solve one sparse system in the errors, the voltages, the residuals and the multipliers.
+    """
     network = island.network
     weight = np.sqrt(np.append(shares, 1.0)[island.readings.owner])
     readings = sparse.diags_array(weight[weight > 0]) @ island.readings.matrix[weight > 0]
     by_voltage, by_error = network.outputs
-    jacobian, spread = network.equations
+    jacobian, spread = (_EQUATION_WEIGHT * matrix for matrix in network.equations)
     on_v, on_w = readings @ by_voltage, readings @ by_error
     system = sparse.block_array(
         [
@@ -57,4 +85,12 @@ def _likeliest(island: Island, shares: Floats, rows: Sparse) -> Floats:
     )
     wanted = np.zeros((system.shape[0], rows.shape[0]))
     wanted[: network.errors + jacobian.shape[0]] = sparse.hstack([rows @ by_error, rows @ by_voltage]).T.toarray()
-    return np.asarray(splu(system).solve(wanted)[: network.errors])
+    noise = np.zeros((system.shape[0], samples))
+    is_noisy = np.repeat(
+        [True, False, True, False], [network.errors, jacobian.shape[0], readings.shape[0], jacobian.shape[0]]
+    )
+    noise[is_noisy] = np.random.default_rng(0).standard_normal((is_noisy.sum(), samples))
+    factors = splu(system)
+    solution = factors.solve(wanted)
+    solution += factors.solve(wanted - system @ solution)
+    return np.hstack([solution, factors.solve(noise)])[: network.errors]

@@ -23,7 +23,7 @@ def load_grid(source: Any, *, three_phase: bool = False) -> Grid:
     if is_study_file(source):
         file = StudyFile.read(Path(source))
         source, three_phase = file.grid, three_phase or file.document.get("three_phase") is True
-    grid = readers.load_grid(source, **({"three_phase": True} if three_phase else {}))
+    grid = readers.load_grid(source, three_phase=three_phase)
     if not isinstance(source, str | os.PathLike):
         return grid
     is_name = isinstance(source, str) and not os.path.exists(os.path.expanduser(source))  # noqa: PTH110, PTH111

@@ -10,14 +10,17 @@ from omep.search.local import cheapened, improved, pruned
 from omep.search.options import SearchOptions
 from omep.search.problem import Outcome, Problem, ranked
 
+_LOCAL_SHARE = 0.25  # of the time that is left; the rest is the proof's
+
 
 def auto(problem: Problem, options: SearchOptions) -> Outcome:
     """Greedy, then local search, then the proof."""
     if problem.budget is None:
         # Every part gets its greedy plan before any is polished, in case the time runs out.
         plan = _pruned_greedy(problem)
-        for own, part in problem.split():
-            plan[own] = cheapened(part, plan[own])
+        with problem.run.sharing(_LOCAL_SHARE):
+            for own, part in problem.split():
+                plan[own] = cheapened(part, plan[own])
         return prove_cheapest(problem, plan)
     plan = best_local(problem)
     return prove_best(problem, plan) if problem.objective == "ratio" else Outcome(plan)
@@ -32,8 +35,11 @@ def exact(problem: Problem, options: SearchOptions) -> Outcome:
 
 def best_local(problem: Problem) -> Bools:
     """The better of two greedy plans within the budget, after local search."""
-    starts = [plan_greedily(problem, "summed"), plan_greedily(problem, "minimax")]
-    plans = np.array([improved(problem, start) for start in starts])
+    starts = [plan_greedily(problem, "summed")]
+    with problem.run.sharing(_LOCAL_SHARE):
+        starts.append(plan_greedily(problem, "minimax"))
+    with problem.run.sharing(_LOCAL_SHARE if problem.objective == "ratio" else 1.0):
+        plans = np.array([improved(problem, start) for start in sorted(starts, key=problem.ratio)])
     return np.array(plans[ranked(problem.value(problem.scores(plans)))[0]])
 
 

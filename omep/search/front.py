@@ -32,7 +32,7 @@ def search_front(problem: Problem, options: SearchOptions, proof_effort: float) 
     weights = problem.costs if math.isinf(budget.count) else np.ones(problem.size)
     problem = replace(problem, costs=weights)
 
-    seeds = np.vstack([_greedy_plans(problem, rule, options) for rule in _RULES])
+    seeds = np.vstack([_greedy_plans(problem, rule, options) for rule in _RULES[: 1 if problem.is_large else None]])
     limits = _limits(budget, seeds @ weights)
     curve = _polished(problem, limits, seeds)
     archive = Archive(problem.size, 3)

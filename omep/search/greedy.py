@@ -2,6 +2,8 @@
 
 The summed rule lowers the sum of all excesses over the targets. The others lower a worst case, which is flat under most
 additions, and break their ties by that sum; only Paruta's rule, as published, takes the first candidate of a tie.
+
+On a large grid, a step scores only a short list of candidates, and the summed rule adds several far-apart meters at once.
 """
 
 from collections.abc import Iterator
@@ -12,16 +14,16 @@ from typing import Literal
 import numpy as np
 
 from omep.arrays import Bools, Floats, Ints
-from omep.scoring import Scores
+from omep.scoring import Scores, with_each
 from omep.search.options import SearchOptions
 from omep.search.problem import Budget, Outcome, Problem, ranked
 from omep.search.run import Run
+from omep.search.shortlist import shortlist, some_failing
 
 Rule = Literal["summed", "paruta", "minimax", "voltage", "current"]
 
-# A step scores every candidate up to this much work (`Problem.scan_work`), and only the best few beyond it.
-_FULL_SCAN_WORK = 4_000_000
-_RESCORED = 64
+_TARGETS_A_ROUND, _CANDIDATES_A_TARGET = 32, 5
+_INDEPENDENT, _WORTH_WHILE = 0.7, 0.02
 _TIGHTENING = 0.7  # where a budget outlasts the targets, the summed rule aims at this share of the ratio reached
 
 
@@ -47,7 +49,7 @@ def plan_greedily(
     mask = problem.nothing() if start is None else start.copy()
     for candidate in steps(problem, rule, mask, allowed, level):
         mask[candidate] = True
-        if problem.budget is not None:
+        if problem.budget is not None and not problem.is_large:
             problem.found(float(problem.value(problem.scores(mask))[0]))
         if start is None:
             problem.run.progress("Adding meters", int(mask.sum()), None)
@@ -55,7 +57,9 @@ def plan_greedily(
         mask = completed(problem, mask, level)
         problem.found(problem.cost(mask))
         return mask
-    return filled(problem, mask, allowed)
+    mask = filled(problem, mask, allowed)
+    problem.found(float(problem.value(problem.scores(mask))[0]))
+    return mask
 
 
 def steps(
@@ -63,45 +67,50 @@ def steps(
 ) -> Iterator[int]:
     """The candidates in the order that the rule adds them, until `level` is met or the budget is used up."""
     mask = problem.nothing() if start is None else start.copy()
-    gains = np.full((2, problem.size), np.inf)
+    budget = problem.budget or Budget()
     while True:
-        now = problem.scores(mask, level)
-        room = (problem.budget or Budget()).room(mask, problem.costs)
+        now, room = problem.scores(mask, level), budget.room(mask, problem.costs)
         room = room if allowed is None else room[allowed[room]]
         if not len(room) or (problem.budget is None and now.ratio[0] <= level) or problem.run.must_stop():
             return
         if 0.0 < now.ratio[0] <= level:
             level = _TIGHTENING * float(now.ratio[0])
-            now, gains = problem.scores(mask, level), np.full_like(gains, np.inf)
-        best = _best_addition(problem, rule, mask, room, now, level, gains)
-        mask[best] = True
-        yield best
+            now = problem.scores(mask, level)
+
+        chosen = None
+        if problem.is_large:
+            is_summed = rule == "summed" and problem.objective == "ratio"
+            ratios = problem.evaluator.ratios(mask[None])[0]
+            aim = level if rule == "summed" else 0.9 * float(now.ratio[0])
+            targets = some_failing(ratios, aim, _TARGETS_A_ROUND if is_summed else 8, int(mask.sum()))
+            room = shortlist(problem, mask, room, targets, max(64, _CANDIDATES_A_TARGET * len(targets)))
+            chosen = _independent(problem, mask, room, ratios, level) if is_summed else None
+        if not chosen:
+            after = problem.additions(mask, room, level)
+            gains = (_criteria(problem, rule, now) - _criteria(problem, rule, after)) / problem.costs[room]
+            chosen = [int(room[ranked(*-gains[: 1 if rule == "paruta" else 2])[0]])]
+        for candidate in chosen:
+            if candidate in budget.room(mask, problem.costs):
+                mask[candidate] = True
+                yield candidate
 
 
-def _best_addition(
-    problem: Problem, rule: Rule, mask: Bools, room: Ints, now: Scores, level: float, gains: Floats
-) -> int:
-    """The best of `room`. `gains` (2, candidates) holds each one's last known gain and tie-break, and is updated.
-
-    On a large grid, a gain from an earlier step stands in as an upper bound, as gains shrink while meters are added
-    (Minoux's lazy rule). That holds for sums, but not for the worst case, which moves: the other rules choose among
-    the candidates that the summed rule has scored afresh.
-    """
-    if problem.scan_work <= _FULL_SCAN_WORK:
-        gains[:, room] = np.inf
-    is_fresh = np.zeros(problem.size, dtype=bool)
-    batch = _RESCORED
-    while True:
-        order = room[ranked(-gains[1, room])]
-        if is_fresh[order[0]] or (is_fresh.any() and problem.run.must_stop()):
-            fresh = room[is_fresh[room]]
-            return int(fresh[ranked(*-gains[: 1 if rule == "paruta" else 2, fresh])[0]])
-        stale = order[~is_fresh[order]]
-        chosen = np.sort(stale[: max(batch, int(np.isinf(gains[1, stale]).sum()))])
-        after = problem.additions(mask, chosen, level)
-        gains[:, chosen] = (_criteria(problem, rule, now) - _criteria(problem, rule, after)) / problem.costs[chosen]
-        is_fresh[chosen] = True
-        batch *= 2
+def _independent(problem: Problem, mask: Bools, room: Ints, ratios: Floats, level: float) -> list[int]:
+    """The best of `room`, then those whose gain lies mostly on targets that the better ones leave alone."""
+    failing = np.flatnonzero(ratios > level)
+    problem.run.evaluations += len(room)
+    after = np.maximum(problem.evaluator.ratios(with_each(mask, room, True))[:, failing], level)
+    gains = np.maximum(ratios[failing] - after, 0.0)
+    alone, taken, chosen = gains.sum(axis=1), np.zeros(len(failing)), []
+    merit = alone / problem.costs[room]
+    for index in ranked(-merit):
+        if (
+            merit[index] > _WORTH_WHILE * merit.max()
+            and np.maximum(gains[index] - taken, 0.0).sum() >= _INDEPENDENT * alone[index]
+        ):
+            taken = np.maximum(taken, gains[index])
+            chosen.append(int(room[index]))
+    return chosen
 
 
 def _criteria(problem: Problem, rule: Rule, scores: Scores) -> Floats:

@@ -10,11 +10,10 @@ from omep.arrays import Bools, Floats, Ints
 from omep.scoring import Scores, with_each
 from omep.search.greedy import filled
 from omep.search.problem import COST_TOLERANCE, Budget, Problem, ranked
+from omep.search.shortlist import shortlist, some_failing
 
 RATIO_TOLERANCE = 1e-6  # relative: a ratio must fall by more than this to count as better
 
-# A swap tries every candidate up to this much work (`Problem.scan_work`), and a short list beyond it.
-_FULL_SCAN_WORK = 1_000_000
 _SHORT_LIST = 48
 _RESTARTS = 3
 
@@ -113,10 +112,7 @@ def _least_missed(problem: Problem, mask: Bools, level: float) -> Ints:
 
 def _promising(problem: Problem, mask: Bools, room: Ints, level: float) -> Ints:
     """On a large grid, the candidates that tell most about the worst targets."""
-    if len(room) <= _SHORT_LIST or problem.scan_work <= _FULL_SCAN_WORK:
+    if not problem.is_large or len(room) <= _SHORT_LIST:
         return room
-    ratios = problem.evaluator.ratios(mask[None])[0]
-    worst = ranked(-ratios)[: max(1, min(4, int((ratios > level).sum())))]
-    slopes = problem.evaluator.tangents(mask.astype(float), worst).slopes[:, room]
-    place = np.argsort(np.argsort(-slopes, axis=1, kind="stable"), axis=1).min(axis=0)
-    return np.sort(room[np.argsort(place, kind="stable")[:_SHORT_LIST]])
+    targets = some_failing(problem.evaluator.ratios(mask[None])[0], level, 4, 0)
+    return shortlist(problem, mask, room, targets, _SHORT_LIST)

@@ -14,6 +14,7 @@ from omep.scoring import Evaluator, Scores
 from omep.search.run import Run
 
 COST_TOLERANCE = 1e-9  # relative: sums of costs that differ by less are equal
+_LARGE = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,11 @@ class Problem:
     def scan_work(self) -> int:
         """The work of trying every candidate once."""
         return sum(len(own) * evaluator.work for own, evaluator in self.evaluator.parts())
+
+    @property
+    def is_large(self) -> bool:
+        """Whether trying every candidate takes too long to do at every step."""
+        return self.scan_work > _LARGE
 
     def nothing(self) -> Bools:
         return np.zeros(self.size, dtype=bool)

@@ -80,7 +80,8 @@ class LossOfMeter:
         lost = cases[0] & ~cases[self.intact.paired_ratios(cases, np.full(len(cases), targets[0])).argmax()]
         found = self.intact.tangents(np.append(shares, np.ones(self.installed)) * ~lost, targets)
         slopes = found.slopes * ~lost
-        return Tangents(found.base + slopes[:, self.candidates :].sum(axis=1), slopes[:, : self.candidates])
+        own = slice(self.candidates)
+        return Tangents(found.base + slopes[:, self.candidates :].sum(axis=1), slopes[:, own], found.gains[:, own])
 
     def on_threads(self, jobs: int) -> "LossOfMeter":
         return LossOfMeter(self.intact.on_threads(jobs), self.installed)

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -29,6 +30,7 @@ class Run:
     stopped: Stopped | None = None  # why the search was cut short
     trace: list[tuple[int, float]] = field(default_factory=list)  # (evaluations, value) at every improvement
     _start: float = field(default_factory=time.monotonic)
+    _reserve: float = 0.0
     _best: dict[int, float] = field(default_factory=dict)
 
     @property
@@ -45,7 +47,18 @@ class Run:
             self.stopped = "interrupted"
         elif self.seconds_left == 0.0:
             self.stopped = "time limit"
-        return self.stopped is not None
+        return self.stopped is not None or self.seconds_left <= self._reserve
+
+    @contextmanager
+    def sharing(self, share: float) -> Iterator[None]:
+        """Within this, `must_stop` says yes once this share of the remaining time is used."""
+        before = self._reserve
+        if math.isfinite(self.time_limit):
+            self._reserve = max(before, (1 - share) * self.seconds_left)
+        try:
+            yield
+        finally:
+            self._reserve = before
 
     def found(self, value: float, part: int = 0, parts: int = 1) -> None:
         """Note a valid plan's value. The values of independent parts add up."""

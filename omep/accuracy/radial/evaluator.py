@@ -1,13 +1,13 @@
-"""Runs the radial kernel on an island."""
+"""Runs one of the two kernels on an island."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
 from omep.accuracy.island import Island
-from omep.accuracy.radial.kernel import smooth, tape_size
+from omep.accuracy.radial import kernel, wide_kernel
 from omep.accuracy.radial.lanes import LANES
-from omep.accuracy.radial.tree import flatten
 from omep.arrays import Bools, Floats, Ints
 from omep.scoring import Scores, with_each
 
@@ -18,11 +18,9 @@ _workspace = threading.local()
 class RadialEvaluator:
     kind = "radial"
 
-    def __init__(self, island: Island) -> None:
-        self.island = island
-        self.work = island.network.nodes
-        self._tree = flatten(island)
-        self._tape_size = tape_size(self._tree)
+    def __init__(self, island: Island, tree: kernel.Tree | wide_kernel.WideTree, work: int) -> None:
+        self.island, self.work, self._tree = island, work, tree
+        self._tape_size = kernel.tape_size(tree) if isinstance(tree, kernel.Tree) else wide_kernel.tape_size(tree)
 
     def scores(self, masks: Bools, columns: Ints, level: float) -> Scores:
         return self._smooth(masks, columns, level, np.empty((0, 0)))
@@ -40,6 +38,7 @@ class RadialEvaluator:
         present = np.empty(len(columns) + 1, dtype=np.int64)
         # Another layout or a read-only array would be another signature, and so another compilation.
         masks, columns = np.require(masks, bool, ("C", "W")), np.require(columns, np.int64, ("C", "W"))
+        smooth: Any = kernel.smooth if isinstance(self._tree, kernel.Tree) else wide_kernel.smooth
         smooth(self._tree, masks, columns, float(level), present, _tape(self._tape_size), scores, variances)
         return Scores(scores.transpose(1, 0, 2).reshape(5, -1)[:, : len(masks)])
 

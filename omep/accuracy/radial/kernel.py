@@ -22,11 +22,7 @@ children of a vertex, and C is never inverted, so buses that inject exactly zero
 and a row's variance is mᵀS m − βᵀM β. The way up leaves T, m and w on a tape, which the way down reads backwards.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
-
-import numba
-import numpy as np
+from typing import Any, NamedTuple
 
 from omep.accuracy.radial.lanes import (
     LANES,
@@ -37,17 +33,15 @@ from omep.accuracy.radial.lanes import (
     identity,
     inverse,
     load,
-    maximum,
     quarter,
-    sqrt,
     store,
     store_upper,
     symmetric,
     zeros,
 )
+from omep.accuracy.radial.tally import compiled, inlined, no_targets, read_batch, store_tally, tallied
 from omep.arrays import Bools, Floats, Ints
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _BLOCK = 16  # vectors in a 4 × 4 matrix
 _ROW = 5  # vectors that a row leaves on the tape
 
@@ -55,23 +49,23 @@ _ROW = 5  # vectors that a row leaves on the tape
 class Tree(NamedTuple):
     """A radial island, flattened. Children come before their parents, and the source is last.
 
-    Rows are (a, b), sorted by vertex; a `*_start` array gives each vertex's first row.
+    Rows are (a, b), sorted by vertex; a `*_start` array gives each vertex's first row. See `schedule.py` for the rest.
     """
 
     own: Floats  # (vertices, 16): M of the vertex's own loads and shunts
     impedance: Floats  # (vertices, 4): Z
-    slot: Ints  # where the vertex's children sum their M, and find its S
-    parent_slot: Ints  # equal to `slot` for the first child, which starts the sum
+    slot: Ints
+    parent_slot: Ints
     slots: int
     is_leaf: Bools
     source_spread: Floats  # (2,): the source's voltage at one standard deviation
     reading_start: Ints
     reading_rows: Floats  # (readings, 4)
-    reading_device: Ints  # a candidate, or one past the last for a meter that is always there
+    reading_device: Ints
     target_start: Ints
     target_rows: Floats  # (rows, 4)
-    target_closed: Ints  # of each row: the target whose variance it completes, or -1
-    target_weights: Floats  # (targets, 3): is a voltage, is a current, 1 / limit²
+    target_closed: Ints
+    target_weights: Floats
 
 
 def tape_size(tree: Tree) -> int:
@@ -80,20 +74,12 @@ def tape_size(tree: Tree) -> int:
     return LANES * (_BLOCK * blocks + _ROW * (len(tree.reading_rows) + len(tree.target_rows)))
 
 
-def _inlined(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
-
-
-def _compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy", _nrt=False)(function))
-
-
-@_inlined
+@inlined
 def _blocks(a: Any, b: Any, c: Any, d: Any) -> Any:
     return above(beside(a, b), beside(c, d))
 
 
-@_inlined
+@inlined
 def _block_inverse(a: Any) -> Any:
     first = inverse(quarter(a, 0, 0))
     right, below = first @ quarter(a, 0, 1), quarter(a, 1, 0) @ first
@@ -102,28 +88,28 @@ def _block_inverse(a: Any) -> Any:
     return _blocks(first - right @ lower, zeros(2, 2) - right @ last, lower, last)
 
 
-@_inlined
+@inlined
 def _coupling(tree: Tree, vertex: int) -> Any:
     z = constant(tree.impedance, 4 * vertex, 2, 2)
     return _blocks(zeros(2, 2), z, z.T, zeros(2, 2))
 
 
-@_inlined
+@inlined
 def _on_voltage(rows: Floats, row: int) -> Any:
     return above(constant(rows, 4 * row, 2, 1), zeros(2, 1))
 
 
-@_inlined
+@inlined
 def _on_current(rows: Floats, row: int) -> Any:
     return above(zeros(2, 1), constant(rows, 4 * row + 2, 2, 1))
 
 
-@_inlined
+@inlined
 def _sees_current(rows: Floats, row: int) -> bool:
     return bool(rows[row, 2] != 0.0 or rows[row, 3] != 0.0)
 
 
-@_inlined
+@inlined
 def _up(tree: Tree, present: Ints, tape: Floats, end: int) -> int:
     """Sum the tree into the source's slot, and return where the tape ends."""
     readings, targets = tree.reading_rows, tree.target_rows
@@ -145,7 +131,7 @@ def _up(tree: Tree, present: Ints, tape: Floats, end: int) -> int:
                 store(tape, end, above(m, w))
                 end += _ROW
                 subtree = symmetric(subtree + (w * m) @ m.T)
-            else:
+            else:  # the same update, but compiled without the zeros of m
                 subtree = symmetric(subtree + (w * m) @ m.T)
 
         for row in range(tree.target_start[vertex], tree.target_start[vertex + 1]):
@@ -165,11 +151,9 @@ def _up(tree: Tree, present: Ints, tape: Floats, end: int) -> int:
     return end
 
 
-@_inlined
-def _down(tree: Tree, present: Ints, tape: Floats, end: int, level: float, variances: Floats, at: int) -> Any:
-    """Recover the variances, and return the five figures of `Scores`, the first three squared."""
-    readings, targets, weights = tree.reading_rows, tree.target_rows, tree.target_weights
-    worst, excess, squares = zeros(3, 1), zeros(1, 1), zeros(1, 1)
+@inlined
+def _down(tree: Tree, present: Ints, tape: Floats, end: int, level: float, variances: Floats, batch: int) -> Any:
+    readings, targets, tally = tree.reading_rows, tree.target_rows, no_targets()
     for vertex in range(len(tree.slot) - 1, -1, -1):
         end -= _BLOCK
         transfer = load(tape, end, 4, 4)
@@ -185,14 +169,8 @@ def _down(tree: Tree, present: Ints, tape: Floats, end: int, level: float, varia
             else:
                 m = _on_voltage(targets, row)
                 variance = variance + m.T @ (posterior @ m)
-            target = tree.target_closed[row]
-            if target >= 0:
-                variance = maximum(variance, 0.0)
-                if len(variances):
-                    store(variances, target * (variances.shape[1] // LANES) + at, variance)
-                worst = maximum(worst, constant(weights, 3 * target, 3, 1) * variance)
-                square = weights[target, 2] * variance
-                excess, squares = excess + maximum(sqrt(square) - level, 0.0), squares + square
+            if tree.target_closed[row] >= 0:
+                tally = tallied(tally, tree.target_weights, tree.target_closed[row], variance, level, variances, batch)
                 variance = zeros(1, 1)
 
         for row in range(tree.reading_start[vertex + 1] - 1, tree.reading_start[vertex] - 1, -1):
@@ -203,10 +181,10 @@ def _down(tree: Tree, present: Ints, tape: Floats, end: int, level: float, varia
                 half = pull + (0.5 * w * (m.T @ pull - 1.0)) * beta
                 posterior = symmetric(posterior + beta @ half.T + half @ beta.T)
         store_upper(tape, _BLOCK * tree.slot[vertex], posterior)
-    return above(sqrt(worst), above(excess, squares))
+    return tally
 
 
-@_compiled
+@compiled
 def smooth(
     tree: Tree,
     masks: Bools,
@@ -223,16 +201,10 @@ def smooth(
     all targets, unless it is empty. `present` (candidates + 1,) and `tape` are workspace.
     """
     first_free = _BLOCK * tree.slots
-    present[len(columns)] = (1 << LANES) - 1
     for batch in range(len(scores)):
-        for candidate in range(len(columns)):
-            present[candidate] = 0
-        for lane in range(min(LANES, len(masks) - batch * LANES)):
-            for candidate in range(len(columns)):
-                present[candidate] |= np.int64(masks[batch * LANES + lane, columns[candidate]]) << lane
-
+        read_batch(masks, columns, batch, present)
         end = _up(tree, present, tape, first_free)
         spread = above(constant(tree.source_spread, 0, 2, 1), zeros(2, 1))
         information = spread.T @ symmetric(load(tape, 0, 4, 4)) @ spread
         store_upper(tape, 0, inverse(1.0 + information) * (spread @ spread.T))
-        store(scores, 5 * batch, _down(tree, present, tape, end, level, variances, batch))
+        store_tally(scores, batch, _down(tree, present, tape, end, level, variances, batch))

@@ -5,7 +5,7 @@ structural zero. The instructions are written out because the auto-vectorizer gi
 LLVM splits the vectors to fit the processor, so the same code serves AVX-512, AVX2 and NEON.
 
 Everything here can be used inside `numba.njit` only. Offsets count floats in `constant`, and whole vectors elsewhere.
-Numba's cache watches `kernel.py` alone: after a change here, delete `__pycache__` beside it.
+Numba's cache watches only the file of a compiled function: after a change here, delete `__pycache__` beside it.
 """
 
 import operator

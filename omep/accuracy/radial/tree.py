@@ -17,9 +17,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from omep.accuracy.island import ALWAYS, Island
+from omep.accuracy.island import Island
 from omep.accuracy.network import LinearNetwork
 from omep.accuracy.radial.kernel import Tree
+from omep.accuracy.radial.schedule import closed_targets, reading_devices, schedule, target_weights
 from omep.accuracy.rows import Rows
 from omep.arrays import Bools, Complexes, Floats, Ints, Sparse
 
@@ -53,38 +54,28 @@ class _Edges:
 def flatten(island: Island) -> Tree:
     """The island must be a tree of single conductors with one source."""
     network = island.network
-    used = np.union1d(island.readings.matrix.indices, island.targets.rows.matrix.indices) // 2
-    first_drawn = network.nodes + len(network.terminal_node)
-    edges = _edges(network).with_load_leaves(np.unique(used[used >= first_drawn]) - first_drawn)
-    order, slot, parent_slot = _schedule(edges)
-    place = np.argsort(order)
-
-    reading_node, reading_rows = _local_rows(island.readings, network, edges)
-    by_vertex = np.argsort(place[reading_node], kind="stable")
-    device = np.where(island.readings.owner == ALWAYS, island.candidates, island.readings.owner)
-
-    targets = island.targets
-    target_node, target_rows = _local_rows(targets.rows, network, edges)
-    target_order = np.lexsort((targets.rows.owner, place[target_node]))
-    owner = targets.rows.owner[target_order]
-    starts = np.arange(len(order) + 1)
+    edges = _edges(network).with_load_leaves(island.drawn_nodes)
+    plan = schedule(edges.parent, edges.depth)
+    reading_vertex, reading_rows = _local_rows(island.readings, network, edges)
+    reading_order, reading_start = plan.rows(reading_vertex, island.readings.owner)
+    target_vertex, target_rows = _local_rows(island.targets.rows, network, edges)
+    target_order, target_start = plan.rows(target_vertex, island.targets.rows.owner)
     (source,) = network.source_nodes
     return Tree(
-        own=_own_blocks(network, edges)[order].reshape(-1, 16),
-        impedance=_rotations(edges.impedance[order]).reshape(-1, 4),
-        slot=slot[order],
-        parent_slot=parent_slot[order],
-        slots=int(slot.max()) + 1,
-        is_leaf=~np.isin(order, edges.parent[edges.depth > 0]),
+        own=_own_blocks(network, edges)[plan.order].reshape(-1, 16),
+        impedance=_rotations(edges.impedance[plan.order]).reshape(-1, 4),
+        slot=plan.slot,
+        parent_slot=plan.parent_slot,
+        slots=plan.slots,
+        is_leaf=plan.is_leaf,
         source_spread=np.asarray(network.source_spread[2 * source : 2 * source + 2].sum(axis=1)),
-        reading_start=np.searchsorted(place[reading_node][by_vertex], starts),
-        reading_rows=reading_rows[by_vertex],
-        reading_device=device[by_vertex],
-        target_start=np.searchsorted(place[target_node][target_order], starts),
+        reading_start=reading_start,
+        reading_rows=reading_rows[reading_order],
+        reading_device=reading_devices(island, reading_order),
+        target_start=target_start,
         target_rows=target_rows[target_order],
-        # The way down reads the rows backwards, so a target's first row is the last to be added.
-        target_closed=np.where(np.diff(owner, prepend=-1) != 0, owner, -1),
-        target_weights=np.column_stack([targets.is_voltage, ~targets.is_voltage, targets.limit**-2.0]),
+        target_closed=closed_targets(island, target_order),
+        target_weights=target_weights(island),
     )
 
 
@@ -141,30 +132,6 @@ def _terminal_vertex(network: LinearNetwork, depth: Ints) -> Ints:
     """The deeper end of each terminal's two-port."""
     near, far = network.terminal_node, _other_end(network)
     return np.where(depth[far] > depth[near], far, near)
-
-
-def _schedule(edges: _Edges) -> tuple[Ints, Ints, Ints]:
-    """The nodes with children before parents, and each node's slot and its parent's.
-
-    The largest subtree goes first and shares its parent's slot, so that log₂(nodes) slots are enough and stay in cache.
-    """
-    parent = edges.parent.tolist()
-    deepest_first = np.argsort(-edges.depth, kind="stable").tolist()
-    size = [1] * len(parent)
-    children: list[list[int]] = [[] for _ in parent]
-    for node in deepest_first[:-1]:
-        size[parent[node]] += size[node]
-        children[parent[node]].append(node)
-
-    slot = np.zeros(len(parent), dtype=np.int64)
-    order, waiting = [], deepest_first[-1:]
-    while waiting:
-        node = waiting.pop()
-        order.append(node)
-        for rank, child in enumerate(sorted(children[node], key=size.__getitem__, reverse=True)):
-            slot[child] = slot[node] + (rank > 0)
-            waiting.append(child)
-    return np.array(order[::-1]), slot, slot[edges.parent]
 
 
 def _own_blocks(network: LinearNetwork, edges: _Edges) -> Floats:

@@ -14,7 +14,7 @@ from omep.search.exact.prover import Allowance, Prover
 from omep.search.local import RATIO_TOLERANCE, improved
 from omep.search.problem import COST_TOLERANCE, Budget, Outcome, Problem
 
-_RESERVE = 0.3  # of the time: kept for a bound, in case the proof does not close
+_PROOF_SHARE = 0.7  # of the time; the rest is kept for a bound, in case the proof does not close
 _BOUND_TOLERANCE = 1.005
 _LONGEST_STEP = 0.75  # far lower levels need plans of very many meters, which are slow to find
 
@@ -78,8 +78,8 @@ def prove_best(problem: Problem, plan: Bools) -> Outcome:
     run, budget = problem.run, problem.budget
     assert budget is not None
     run.progress("Proving the best plan", 0, None)
-    reserve = _RESERVE * run.seconds_left if math.isfinite(run.time_limit) else 0.0
-    outcome = BudgetProver(problem).best(plan, budget, Allowance(run, reserve))
+    with run.sharing(_PROOF_SHARE):
+        outcome = BudgetProver(problem).best(plan, budget, Allowance(run))
     if outcome.proven:
         run.stopped = None
         return outcome
@@ -89,7 +89,8 @@ def prove_best(problem: Problem, plan: Bools) -> Outcome:
     while high > low * _BOUND_TOLERANCE and not run.must_stop():
         run.progress(f"Bounding: ratio {problem.ratio(plan):.3f}, at least {low:.3f}", 0, None)
         level = max(math.sqrt(low * high), _LONGEST_STEP * high)
-        answer = BudgetProver(problem).meeting(level, plan, budget, Allowance(run, 0.6 * run.seconds_left))
+        with run.sharing(0.4):
+            answer = BudgetProver(problem).meeting(level, plan, budget, Allowance(run))
         if isinstance(answer, np.ndarray):
             plan = improved(problem, answer)
             high = problem.ratio(plan)

@@ -8,6 +8,7 @@ must collect enough of it. These count: they know that a voltage needs so many r
 """
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from omep.search.redundancy import LossOfMeter
 _SAFETY = 1e-6
 _COVERS_AT_ONCE = 8
 _TANGENTS_AT_ONCE = 2
+_ROUNDS_IF_LARGE = 24  # of growth. Most of a cover's work goes into its last few members.
 # A tangent at the placement itself credits every flow meter in full. With a trace of every meter present, the flows
 # are known already, and what is left to count is the voltage readings.
 _TRACE = 0.003
@@ -43,8 +45,11 @@ class Separator:
         self._intact: Evaluator = self._loss.intact if self._loss else problem.evaluator
         self._random = np.random.default_rng(0)
 
-    def cuts(self, mask: Bools, level: float) -> tuple[list[Cut], Bools]:
-        """Cuts that `mask` breaks (none if it meets the level), and `mask` with a helpful meter from each cover."""
+    def cuts(self, mask: Bools, level: float, favoured: Ints) -> tuple[list[Cut], Bools]:
+        """Cuts that `mask` breaks (none if it meets the level), and `mask` with a helpful meter from each cover.
+
+        Among the targets that fail, the `favoured` ones come first.
+        """
         cases = self._loss.cases(mask[None])[0] if self._loss else mask[None]
         self._problem.run.evaluations += len(cases)
         ratios = self._intact.ratios(cases)
@@ -52,7 +57,10 @@ class Separator:
         if not len(targets):
             return [], mask
         worst_first = ranked(-ratios[case, targets])
-        picked = np.append(worst_first[0], self._random.permutation(worst_first[1:]))[:_COVERS_AT_ONCE]
+        picked = np.append(worst_first[0], self._random.permutation(worst_first[1:]))
+        picked = picked[ranked(~np.isin(targets[picked], favoured))][
+            : _COVERS_AT_ONCE * (4 if self._problem.is_large else 1)
+        ]
         if self._loss:  # each case costs two factorizations
             picked = picked[np.isin(case[picked], case[picked[:2]])]
         case, targets = case[picked], targets[picked]
@@ -62,7 +70,7 @@ class Separator:
         for index in np.unique(case):
             own, present = case == index, cases[index]
             exact = self._intact.tangents(present.astype(float), targets[own])
-            usefulness[own] = exact.slopes
+            usefulness[own] = exact.gains
             for tangents in (
                 exact,
                 self._intact.tangents(np.maximum(present, _TRACE), targets[own][:_TANGENTS_AT_ONCE]),
@@ -101,7 +109,10 @@ class Separator:
         place = np.argsort(np.argsort(np.where(masks, -1.0, usefulness), axis=1, kind="stable"), axis=1)
         tried = masks.sum(axis=1)
         step = np.maximum((size - tried) // 2, 1)
-        while len(live := np.flatnonzero(tried < size)) and not self._problem.run.must_stop():
+        for _ in range(_ROUNDS_IF_LARGE) if self._problem.is_large else count():
+            live = np.flatnonzero(tried < size)
+            if not len(live) or self._problem.run.must_stop():
+                break
             trials = masks[live] | ((place[live] >= tried[live, None]) & (place[live] < (tried + step)[live, None]))
             self._problem.run.evaluations += len(live)
             fails = self._intact.paired_ratios(trials, targets[live]) > level

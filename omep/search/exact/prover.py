@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from omep.arrays import Bools
+from omep.arrays import Bools, Ints
+from omep.scoring import with_each
 from omep.search.exact.cuts import Cut, Separator
 from omep.search.exact.listing import Listing
 from omep.search.exact.master import Master
@@ -17,7 +18,6 @@ from omep.search.run import Run
 
 _SEPARATIONS = 5  # between two solves of the master
 _NEAR = 1.25  # of the ceiling: a dearer plan is not worth a local search
-_REPAIR_WORK = 4_000_000  # above this `scan_work`, completing every relaxed placement costs more than it finds
 _DEEPEST_LISTING, _WIDEST_LISTING = 16, 2_000  # meters and candidates, beyond which a listing has no hope of ending
 _LISTING_SHARE, _LONGEST_LISTING = 2.0, 1.0  # of the round's other effort, and in all
 
@@ -28,17 +28,16 @@ _NODES_PER_SECOND = 2_000
 
 @dataclass(eq=False)
 class Allowance:
-    """How long a proof may go on: until the run has `reserve` seconds left, and for `effort`.
+    """How long a proof may go on: until the run ends, and for `effort`.
 
     Effort is estimated seconds, counted from the work done, so that it ends a proof at the same point on any machine.
     """
 
     run: Run
-    reserve: float = 0.0
     effort: float = math.inf
 
     def is_over(self) -> bool:
-        return self.run.must_stop() or self.run.seconds_left <= self.reserve or self.effort <= 0
+        return self.run.must_stop() or self.effort <= 0
 
 
 class Prover:
@@ -55,6 +54,7 @@ class Prover:
         self._cuts: list[Cut] = []
         self._listing: Listing | None = None
         self._relaxed = problem.nothing()
+        self._secured_by: tuple[Bools | None, Ints] = None, np.empty(0, dtype=np.int64)
 
     @cached_property
     def _master(self) -> Master:
@@ -76,7 +76,7 @@ class Prover:
     def round(self, allowance: Allowance, ceiling: float = math.inf) -> None:
         """Look for a plan that is cheaper than `best` and costs at most `ceiling`, or for proof that there is none."""
         ceiling = min(ceiling, self._ceiling)
-        effort = self._separate(self._relaxed, _SEPARATIONS, allowance)
+        effort = self._separate(self._relaxed, 1 if self.problem.is_large else _SEPARATIONS, allowance)
         if not self.is_closed:
             effort += self._solve(ceiling, allowance)
         deep = min(ceiling, self.cost) / self.problem.costs.min() > _DEEPEST_LISTING
@@ -91,21 +91,32 @@ class Prover:
         run = self.problem.run
         before, effort = run.evaluations, 0.0
         for _ in range(times):
-            cuts, mask = self._separator.cuts(mask, self.level)
+            cuts, mask = self._separator.cuts(mask, self.level, self._secured())
             self._cuts += cuts
             for cut in cuts:
                 self._master.add(cut)
             effort += _EFFORT_OF_CUTS
             if not cuts or allowance.is_over():
                 break
-        if not cuts or self.problem.scan_work <= _REPAIR_WORK:
+        if not cuts or not (self.problem.is_large or allowance.is_over()):
             self._offer(mask)
         return effort + _EFFORT_OF_WORK * (run.evaluations - before) * self.problem.evaluator.work
 
+    def _secured(self) -> Ints:
+        """On a large grid, the target that most needs each meter of the best plan. Their covers hardly overlap."""
+        if self.problem.is_large and self._secured_by[0] is not self.best:
+            masks = with_each(self.best, np.flatnonzero(self.best), False)
+            worst = [
+                self.problem.evaluator.ratios(some).argmax(axis=1)
+                for some in np.array_split(masks, 1 + len(masks) // 64)
+                if len(some)
+            ]
+            self._secured_by = self.best, np.unique(np.concatenate([self._secured_by[1], *worst]))
+        return self._secured_by[1]
+
     def _solve(self, ceiling: float, allowance: Allowance) -> float:
         nodes = int(np.clip(allowance.effort * _NODES_PER_SECOND, 1, 2**31 - 1))
-        by_the_clock = Allowance(allowance.run, allowance.reserve)
-        relaxed = self._master.solve(self._wanted(ceiling), by_the_clock.is_over, nodes)
+        relaxed = self._master.solve(self._wanted(ceiling), allowance.run.must_stop, nodes)
         self._raise_bound(relaxed.bound, ceiling)
         if relaxed.mask is not None:
             self._relaxed = relaxed.mask
@@ -141,7 +152,11 @@ class Prover:
         plan = self._completed(mask)
         cost = self.problem.cost(plan)
         if cost < self.cost * (1 - COST_TOLERANCE):
-            self.best = cheapened(self.problem, plan, self.level) if cost <= _NEAR * self._ceiling else plan
+            self.best = (
+                cheapened(self.problem, plan, self.level)
+                if cost <= _NEAR * self._ceiling and not self.problem.is_large
+                else plan
+            )
 
     def _completed(self, mask: Bools) -> Bools:
         return pruned(self.problem, plan_greedily(self.problem, "summed", mask, level=self.level), self.level)

@@ -1,0 +1,66 @@
+"""Picks the evaluator of an island."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from omep.accuracy.general import GeneralEvaluator, general_work
+from omep.accuracy.island import Island, IslandEvaluator
+from omep.accuracy.network import LinearNetwork
+from omep.accuracy.radial.evaluator import RadialEvaluator
+from omep.accuracy.radial.tree import flatten
+from omep.accuracy.radial.vertices import Unsuited
+from omep.accuracy.radial.wide_tree import Skeleton
+from omep.accuracy.tangents import sparse_variances
+from omep.arrays import Ints
+
+_AGREEMENT = 1e-4  # relative, on a variance
+_CHECKED_TARGETS = 16
+_ONE_METER_IN = 10
+
+
+@dataclass(eq=False)
+class Chooser:
+    """A tree of single conductors takes the narrow kernel, and an island with phases or few loops the wide one."""
+
+    network: LinearNetwork
+    is_simple_tree: bool
+    may_be_radial: bool
+    _skeletons: dict[bool, Skeleton | None] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        is_radial = self.may_be_radial and (self.is_simple_tree or self._skeleton(False) is not None)
+        return RadialEvaluator.kind if is_radial else GeneralEvaluator.kind
+
+    def evaluator(self, island: Island) -> IslandEvaluator:
+        if self.may_be_radial and self.is_simple_tree:
+            return RadialEvaluator(island, flatten(island), self.network.nodes)
+        if self.may_be_radial and (skeleton := self._skeleton(len(island.drawn_nodes) > 0)):
+            with suppress(Unsuited):
+                evaluator = RadialEvaluator(island, skeleton.tree(island), skeleton.work)
+                if _agrees_with_sparse_solve(evaluator, skeleton.anchored_targets(island)):
+                    return evaluator
+        return GeneralEvaluator(island)
+
+    def _skeleton(self, with_load_leaves: bool) -> Skeleton | None:
+        if with_load_leaves not in self._skeletons:
+            self._skeletons[with_load_leaves] = None
+            with suppress(Unsuited):
+                self._skeletons[with_load_leaves] = Skeleton(self.network, with_load_leaves, general_work(self.network))
+        return self._skeletons[with_load_leaves]
+
+
+def _agrees_with_sparse_solve(evaluator: IslandEvaluator, suspects: Ints) -> bool:
+    """The wide kernel cannot pivot, and a grid without a ground can cost it its digits. So it is tried out first, with
+    some meters, on the suspect targets and on others all over the island."""
+    island = evaluator.island
+    limit, candidates = island.targets.limit, np.arange(island.candidates)
+    mask = candidates % _ONE_METER_IN == 0
+    everywhere = np.arange(len(limit))
+    some = np.union1d(*(own[:: 1 + len(own) // _CHECKED_TARGETS] for own in (everywhere, suspects)))
+    found = evaluator.variances(mask[None], candidates)[0]
+    expected = sparse_variances(island, mask.astype(float), some)
+    is_close = np.abs(found[some] - expected) <= _AGREEMENT * (expected + 1e-4 * limit[some] ** 2)
+    return bool(is_close.all() and np.isfinite(found).all())

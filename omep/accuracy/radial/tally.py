@@ -1,0 +1,62 @@
+"""What both kernels do around the smoothing: read a batch of masks, and sum the targets' variances into scores."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from omep.accuracy.radial.lanes import LANES, above, constant, maximum, sqrt, store, zeros
+from omep.arrays import Bools, Floats, Ints
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def inlined(function: _Function) -> _Function:
+    """Without numba's runtime, which would count references to the arrays at every call."""
+    return cast(_Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+def compiled(function: _Function) -> _Function:
+    """Compiled once and cached on disk, or compiled in every process where no folder can be written."""
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**options)(function))
+
+
+@inlined
+def read_batch(masks: Bools, columns: Ints, batch: int, present: Ints) -> None:
+    """One bit a lane for each candidate. The entry after the last is for the meters that are always there."""
+    for candidate in range(len(columns)):
+        present[candidate] = 0
+    present[len(columns)] = (1 << LANES) - 1
+    for lane in range(min(LANES, len(masks) - batch * LANES)):
+        for candidate in range(len(columns)):
+            present[candidate] |= np.int64(masks[batch * LANES + lane, columns[candidate]]) << lane
+
+
+@inlined
+def no_targets() -> Any:
+    return zeros(3, 1), zeros(2, 1)
+
+
+@inlined
+def tallied(
+    tally: Any, weights: Floats, target: int, variance: Any, level: float, variances: Floats, batch: int
+) -> Any:
+    """The tally with one more target. `weights` (targets, 3) holds: is a voltage, is a current, 1 / limit²."""
+    worst, sums = tally
+    variance = maximum(variance, 0.0)
+    if len(variances):
+        store(variances, target * (variances.shape[1] // LANES) + batch, variance)
+    square = weights[target, 2] * variance
+    added = above(maximum(sqrt(square) - level, 0.0), square)
+    return maximum(worst, constant(weights, 3 * target, 3, 1) * variance), sums + added
+
+
+@inlined
+def store_tally(scores: Floats, batch: int, tally: Any) -> None:
+    """The five figures of `Scores`."""
+    store(scores, 5 * batch, above(sqrt(tally[0]), tally[1]))
