@@ -11,24 +11,32 @@ from omep.estimation.gain import Gain
 from omep.estimation.iteration import Parts, batches, settle
 from omep.estimation.meters import Meters
 
-_MOST_STEPS = 40
-_SHORTEST_STEP = 1e-4
+_MOST_STEPS = 60
+_SHORTEST_STEP = 1e-6
 _ROUNDING_COST = 1e-6
 
 
 @dataclass(frozen=True)
 class Norm:
-    """The cost Σ |w|ᵖ + Σ |r|ᵖ. A descent ends when its linear model promises to gain less than `tolerance`."""
+    """The cost Σ |w|ᵖ + Σ |r|ᵖ. A descent ends when its linear model promises to gain less than `tolerance`.
+
+    `step(H, y, w, length)` is the next w for the residuals y − H w. A length below 1 asks for a shorter step.
+    """
 
     power: int
+    step: Callable[[Floats, Floats, Floats, float], Floats]
     tolerance: float
-    minimize: Callable[[Floats, Floats], Floats]  # the best w for H (readings, errors) and r = y − H w
+    noise: float  # as in `settle`
 
     def cost(self, errors: Floats, residuals: Floats) -> Floats:
         return np.asarray((np.abs(errors) ** self.power).sum(axis=0) + (np.abs(residuals) ** self.power).sum(axis=0))
 
 
-SQUARES = Norm(2, 1e-9, lambda jacobian, innovations: Gain(jacobian)(innovations))
+def _gauss_newton(jacobian: Floats, innovations: Floats, errors: Floats, length: float) -> Floats:
+    return errors + length * (Gain(jacobian)(innovations) - errors)
+
+
+SQUARES = Norm(2, _gauss_newton, tolerance=1e-9, noise=1e3)
 
 
 def descend(meters: Meters, values: Floats, norm: Norm, weights: Floats | None = None) -> Estimates:
@@ -47,19 +55,18 @@ def descend(meters: Meters, values: Floats, norm: Norm, weights: Floats | None =
         residuals = weights * meters.residuals(state, values)[0]
         jacobian = meters.jacobian(state, values) * weights.T[:, :, None]
         innovations = residuals + np.einsum("kre,ek->rk", jacobian, errors)
-        best = np.full_like(errors, np.nan)
+        tried = np.full_like(errors, np.nan)
         for run in np.flatnonzero(np.isfinite(innovations).all(axis=0)):
-            best[:, run] = norm.minimize(jacobian[run], innovations[:, run])
+            tried[:, run] = norm.step(jacobian[run], innovations[:, run], errors[:, run], length[run])
         cost = norm.cost(errors, residuals)
-        promise = np.abs(cost - norm.cost(best, innovations - np.einsum("kre,ek->rk", jacobian, best)))
+        promise = np.abs(cost - norm.cost(tried, innovations - np.einsum("kre,ek->rk", jacobian, tried)))
 
-        tried = errors + length * (best - errors)
         after, solved = model.solve(tried, shift)
         cost_after = norm.cost(tried, weights * meters.residuals(after, values)[0])
+        step = promise / (length * norm.tolerance)
         ceiling = np.where(np.isinf(ceiling), cost, (ceiling + cost) / 2)
         taken = solved & (cost_after <= ceiling + _ROUNDING_COST)
         length = np.where(taken & (cost_after <= cost + _ROUNDING_COST), np.minimum(2 * length, 1.0), length / 4)
-        step = promise / norm.tolerance
         step[(length < _SHORTEST_STEP) & (step > 1)] = np.inf
         return (
             np.where(taken, tried, errors),
@@ -75,5 +82,5 @@ def descend(meters: Meters, values: Floats, norm: Norm, weights: Floats | None =
     for part in batches(runs, meters.count * model.errors // 64, least=1):
         ones = np.ones(part.stop - part.start)
         start = (errors[:, part], shift[:, part], ones, np.inf * ones, values[:, part], weights[:, part])
-        (errors[:, part], shift[:, part], *_), converged[part] = settle(advance, start, _MOST_STEPS)
+        (errors[:, part], shift[:, part], *_), converged[part] = settle(advance, start, _MOST_STEPS, norm.noise)
     return Estimates(model.grid, shift, converged, errors, model.stray_current(shift))

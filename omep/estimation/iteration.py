@@ -10,17 +10,17 @@ from omep.arrays import Bools, Floats
 
 Parts: TypeAlias = tuple[NDArray[Any], ...]
 
-# In tolerances. Below the first, a step that has stopped shrinking is rounding noise.
-_ROUNDING_STEP = 1e3
 _DIVERGED_STEP = 1e30
-
 _NUMBERS_IN_CACHE = 2**13
 
 
-def settle(advance: Callable[..., tuple[Parts, Floats]], start: Parts, most_steps: int) -> tuple[Parts, Bools]:
+def settle(
+    advance: Callable[..., tuple[Parts, Floats]], start: Parts, most_steps: int, noise: float = 1e3
+) -> tuple[Parts, Bools]:
     """The arrays after their last step, and whether each run has converged.
 
-    `advance(*arrays)` returns the next arrays, and each run's step as a multiple of the tolerance.
+    `advance(*arrays)` returns the next arrays, and each run's step as a multiple of the tolerance. Below `noise`, a
+    step that has stopped shrinking is taken for rounding.
     """
     runs = start[0].shape[-1]
     parts, final = start, start
@@ -29,8 +29,8 @@ def settle(advance: Callable[..., tuple[Parts, Floats]], start: Parts, most_step
     with np.errstate(all="ignore"):
         for steps_left in reversed(range(most_steps)):
             parts, step = advance(*parts)
-            settled = (step < 1) | ((0.9 * previous < step) & (step < _ROUNDING_STEP))
-            converged[active] = settled | (converged[active] & (step < _ROUNDING_STEP))
+            settled = (step < 1) | ((0.9 * previous < step) & (step < noise))
+            converged[active] = settled | (converged[active] & (step < noise))
             going, previous = ~converged[active] & (step < _DIVERGED_STEP) & (steps_left > 0), step
             # Copying costs as much as a step, so finished runs stay in the batch until they are most of it.
             if 2 * going.sum() > len(active):

@@ -12,35 +12,49 @@ from omep.estimation.meters import Meters
 from omep.estimation.small_angle import SmallAngleModel
 from omep.grid.model import NEUTRAL
 
+_RADIUS = 4.0  # in σ: how far each error may move in a step of length just under 1
+
 
 class _Program:
-    """Minimizes Σ |w| + Σ |y − H w|, through its dual: the largest yᵀ λ with |λ| ≤ 1 and |Hᵀ λ| ≤ 1.
+    """Minimizes Σ |w| + Σ |r| under H w + r = y and `low` ≤ w ≤ `high`.
 
-    The multipliers of the dual's rows are w. Another y changes only the costs, so it starts from the last basis.
+    w and r are each a positive less a negative part. Another y starts from the last basis.
     """
 
-    def __init__(self, jacobian: Floats) -> None:
+    def __init__(self, jacobian: Floats, low: Floats | float = -np.inf, high: Floats | float = np.inf) -> None:
         readings, self._errors = jacobian.shape
-        self._columns = np.arange(readings, dtype=np.int32)
         self._solver = highspy.Highs()  # type: ignore[no-untyped-call]
         self._solver.setOptionValue("output_flag", False)
         self._solver.setOptionValue("presolve", "off")
-        rows, ones = sparse.csr_array(jacobian.T), np.ones(self._errors)
-        self._solver.addVars(readings, -np.ones(readings), np.ones(readings))
-        self._solver.addRows(self._errors, -ones, ones, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        nothing = np.zeros(readings)
+        self._solver.addRows(readings, nothing, nothing, 0, [], [], [])
+        matrix = sparse.csc_array(np.hstack([jacobian, np.eye(readings)]))
+        low, high = (
+            np.append(np.broadcast_to(bound, self._errors), nothing + free)
+            for bound, free in ((low, -np.inf), (high, np.inf))
+        )
+        for sign, least, most in ((1, low, high), (-1, -high, -low)):
+            bounds = np.maximum(least, 0.0), np.maximum(most, 0.0)
+            entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, sign * matrix.data
+            self._solver.addCols(len(low), np.ones(len(low)), *bounds, *entries)
 
     def __call__(self, innovations: Floats) -> Floats:
         """w (errors,), for y (readings,). It is NaN if the solver fails."""
-        if not len(self._columns):
+        if not len(innovations):
             return np.zeros(self._errors)
-        self._solver.changeColsCost(len(self._columns), self._columns, -innovations)
+        for row, value in enumerate(innovations.tolist()):
+            self._solver.changeRowBounds(row, value, value)
         self._solver.run()
         if self._solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return np.full(self._errors, np.nan)
-        return -np.array(self._solver.getSolution().row_dual)
+        positive, negative = np.reshape(self._solver.getSolution().col_value, (2, -1))
+        return np.asarray((positive - negative)[: self._errors])
 
 
-ABSOLUTE = Norm(1, 1e-5, lambda jacobian, innovations: _Program(jacobian)(innovations))
+def _within_a_box(jacobian: Floats, innovations: Floats, errors: Floats, length: float) -> Floats:
+    """A trust region: where the minimum lies at no vertex, shortened steps towards vertices would zigzag."""
+    radius = np.inf if length == 1 else _RADIUS * length
+    return _Program(jacobian, errors - radius, errors + radius)(innovations)
 
 
 class LinearLav(Estimator):
@@ -69,15 +83,17 @@ class ThreePhaseLav(Estimator):
     """Minimizes Σ |w| + Σ |r(w)| on the exact power flow, with one linear program a step. Any grid will do."""
 
     name = "lav-three-phase"
+    _tolerance = 0.02
 
     def __call__(self, values: Floats) -> Estimates:
-        return descend(self.meters, values, ABSOLUTE)
+        return descend(self.meters, values, Norm(1, _within_a_box, self._tolerance, noise=1.0))
 
 
 class SmallAngleLav(ThreePhaseLav):
     """The same, on the equations of `SmallAngleModel`."""
 
     name = "lav-small-angle"
+    _tolerance = 0.2  # the Jacobian is that of the exact equations, so a step promises a little more than it keeps
 
     def __init__(self, meters: Meters) -> None:
         super().__init__(meters)

@@ -9,6 +9,7 @@ from omep.estimation.meters import Meters
 from omep.estimation.phasors import PhasorModel
 
 _MOST_LOADS = 4000
+_LEAST_SHARE = 0.01  # of the median load: the least current that an equation of the first step refers to
 
 
 def phasor_model(estimator: Estimator, instead: str) -> PhasorModel:
@@ -24,7 +25,8 @@ class LinearWls(Estimator):
     """Finds the voltage angles without weights, and then the voltages with weights. Neither step iterates.
 
     With V = |V| e^{jδ}, a point's current I = I_local e^{jδ} becomes I − (I_local / |V|) V = 0, which is linear in the
-    unknowns. The least-squares solution of these equations gives δ.
+    unknowns. The least-squares solution of these equations gives δ. Each refers to its forecast current, or else
+    the mismatch of a high-voltage line would fall on the loads of a low-voltage street.
     """
 
     name = "linear-wls"
@@ -43,13 +45,14 @@ class LinearWls(Estimator):
 
     def _first_step(self, admittance: Complexes) -> Complexes:
         """The shift (nodes, runs), with the sources as forecast: their magnitude turns no angle."""
-        linear, loads = self._linear, self._linear.loads
-        points = np.flatnonzero(np.append(np.ones(loads, dtype=bool), ~self.meters.is_voltage))
+        linear, loads, points = self._linear, self._linear.loads, self._linear.known
         to_current, to_voltage = linear.to_current[points, :loads], linear.to_shift[linear.node[points], :loads]
-        mismatch = (admittance * linear.voltage - linear.current)[points]
+        size = np.abs(linear.current[points])
+        size = np.maximum(size, _LEAST_SHARE * np.median(np.abs(linear.current[:loads])))
+        mismatch = (admittance * linear.voltage - linear.current)[points] / size
         currents = np.empty((loads, admittance.shape[1]), dtype=complex)
         for run in range(admittance.shape[1]):
-            matrix = to_current - admittance[points, run, None] * to_voltage
+            matrix = (to_current - admittance[points, run, None] * to_voltage) / size
             adjoint = matrix.conj().T
             currents[:, run] = np.linalg.solve(adjoint @ matrix, adjoint @ mismatch[:, run])
         return linear.to_shift[:, :loads] @ currents

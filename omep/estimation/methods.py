@@ -18,5 +18,5 @@ ESTIMATORS: dict[str, type[Estimator]] = {
 def estimator_named(name: str) -> type[Estimator]:
     if name not in ESTIMATORS:
         known = ", ".join(ESTIMATORS)
-        raise StudyError(f'There is no estimator "{name}".{did_you_mean(name, ESTIMATORS)} The estimators are {known}.')
+        raise StudyError(f'there is no estimator "{name}".{did_you_mean(name, ESTIMATORS)} The estimators are {known}.')
     return ESTIMATORS[name]

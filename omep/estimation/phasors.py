@@ -56,6 +56,9 @@ class PhasorModel:
 
         self._nearest = _nearest_voltage_reading(meters)[self.node]
         self._p, self._q = (self._reading_at_points(quantity, load_node) for quantity in "pq")
+        self._is_branch = np.append(np.zeros(self.loads, bool), meters.readings.point < len(grid.terminals.node))
+        # The points that stand for a current of their own: a load that is read has its reading's.
+        self.known = np.flatnonzero(np.append(self._p[: self.loads] < 0, flows))
         self._substation = self._largest_flow(topology(grid).island[grid.nodes.site[self.node]])
 
     def local_currents(self, values: Floats) -> tuple[Complexes, Floats]:
@@ -72,9 +75,9 @@ class PhasorModel:
         p, q = read[self._p], read[self._q]
         with np.errstate(all="ignore"):
             allocated = p * read[self._q[self._substation]] / read[self._p[self._substation]]
-        is_allocated = ((self._q < 0) & (self._substation >= 0))[:, None] & np.isfinite(allocated)
-        loads = slice(self.loads)
-        p[loads], q[loads] = np.nan, np.where(is_allocated, allocated, np.nan)[loads]
+        p[: self.loads] = q[: self.loads] = np.nan
+        is_allocated = (~self._is_branch & (self._q < 0) & (self._substation >= 0))[:, None] & np.isfinite(allocated)
+        q = np.where(is_allocated, allocated, q)
         power = np.where(np.isnan(p), forecast.real, p) + 1j * np.where(np.isnan(q), forecast.imag, q)
         local = power.conj() / assumed
         sizes = self._meters.reads("i")
@@ -111,9 +114,7 @@ class PhasorModel:
 
     def _largest_flow(self, island: Ints) -> Ints:
         """For each point, the point of its island with the largest branch flow whose P and Q are read, or -1."""
-        meters = self._meters
-        is_branch = np.append(np.zeros(self.loads, bool), meters.readings.point < len(meters.model.grid.terminals.node))
-        read = np.flatnonzero(is_branch & (self._p >= 0) & (self._q >= 0))
+        read = np.flatnonzero(self._is_branch & (self._p >= 0) & (self._q >= 0))
         largest = np.full(island.max(initial=0) + 1, -1)
         for point in read[np.argsort(np.abs(self.current[read, 0]), kind="stable")]:
             largest[island[point]] = point
