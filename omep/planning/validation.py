@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import takewhile
 from statistics import NormalDist
 from typing import Any, get_args
 
@@ -85,7 +86,7 @@ class Validation(StudyResult):
     seed: int
     runs: int
     failed_runs: int
-    failed_power_flows: int  # of the failed runs, those whose true loads the grid cannot carry
+    failed_power_flows: int  # of the failed runs, those whose true loads have no power flow
     stopped: str | None  # "time limit" or "interrupted", if there are fewer runs than were asked for
     meters: tuple[Meter, ...] = field(repr=False)
     buses: tuple[BusCheck, ...] = field(repr=False)
@@ -123,8 +124,9 @@ def validate(
     with one_blas_thread():
         predicted = model.intact((), instruments).errors(np.zeros((1, 0), dtype=bool))[0]
         for index, state in enumerate(model.states.values()):
-            meters = MeterModel(FlowModel(state.grid, model.uncertainty), state.readings(instruments))
-            has_direction = state.has_direction(scored_terminals(state.grid))
+            grid = replace(state.grid, network=None)  # every task of a worker would carry a copy of it
+            meters = MeterModel(FlowModel(grid, model.uncertainty), state.readings(instruments))
+            has_direction = state.has_direction(scored_terminals(grid))
             own = ESTIMATORS[estimator](meters)
             simulations.append(Simulation(own, meters, has_direction, (request.seed, index), distribution))
 
@@ -192,7 +194,7 @@ def _in_worker(
     simulation: Simulation, deadline: float, batches: list[slice], interrupted: Callable[[], bool]
 ) -> list[Sample]:
     with one_blas_thread():
-        return [simulation.sample(batch) for batch in batches if not interrupted() and time.time() <= deadline]
+        return list(map(simulation.sample, takewhile(lambda _: not interrupted() and time.time() <= deadline, batches)))
 
 
 def _checks(
@@ -241,7 +243,7 @@ def _warnings(
     if hopeful:
         places = listing((place for _, place in sorted(hopeful, reverse=True)), 5)
         warnings.append(
-            f"The linear model is too hopeful at {places}: the observed error is up to {max(hopeful)[0]:,.0f} % larger."
+            f"The prediction is too hopeful at {places}: the observed error is up to {max(hopeful)[0]:,.0f} % larger."
         )
     if failed:
         warnings.append(f"{failed:,} of {counted(runs, 'run')} failed, and the observed errors leave them out.")

@@ -28,7 +28,7 @@ def validation(result: Validation) -> _Summary:
     yield line(f"{result.grid.name}: {verdict(result)}", "bold")
     failures = f"{result.failed_runs:,} failed" if result.failed_runs else "none failed"
     if result.failed_power_flows:
-        failures += f", {result.failed_power_flows:,} of them because the grid cannot carry the drawn loads"
+        failures += f", {result.failed_power_flows:,} of them in the power flow of the drawn loads"
     stop = f" Cut short ({result.stopped})." if result.stopped else ""
     meters = counted(len(result.meters), "new meter")
     yield line(f"{counted(result.runs, 'run')} with {meters} and {result.distribution} errors; {failures}.{stop}")
