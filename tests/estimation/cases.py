@@ -1,0 +1,61 @@
+"""Grids with meters, true states, and small nets for the estimators' tests."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandapower as pp
+
+import omep
+from omep.accuracy.devices import CATALOG, Device
+from omep.accuracy.state import LinearState
+from omep.accuracy.uncertainty import Uncertainty
+from omep.estimation.meters import Meters
+from omep.estimation.model import FlowModel
+from omep.readers.opendss import read_opendss
+
+
+@cache
+def named(name):
+    return omep.load_grid(name)
+
+
+def three_phase(write, folder):
+    return read_opendss(write(folder)).solve()
+
+
+def meters_on(grid, buses=None, kinds=("bus_meter",), precision=1.0):
+    """Devices at these buses, or at all, with their σ multiplied by `precision`."""
+    devices = [Device(CATALOG[kind], bus) for kind in kinds for bus in (grid.buses.ids if buses is None else buses)]
+    readings = LinearState(grid, Uncertainty()).readings(devices)
+    return Meters(FlowModel(grid, Uncertainty()), replace(readings, sigma=precision * readings.sigma))
+
+
+def true_state(model, runs=3, seed=0):
+    state, solved = model.solve(np.random.default_rng(seed).standard_normal((model.errors, runs)))
+    assert solved.all()
+    return state
+
+
+def net_of(edges, loads=None, c_nf_per_km=0.0):
+    """20 kV lines of 2 km between buses numbered from 1, a source at bus 1, and loads at `loads` or all the rest."""
+    net, buses = pp.create_empty_network(name="net"), sorted({bus for edge in edges for bus in edge})
+    pp.create_buses(net, len(buses), 20.0, index=buses)
+    pp.create_ext_grid(net, 1)
+    pp.create_lines_from_parameters(net, *zip(*edges, strict=True), 2.0, 0.4, 0.3, c_nf_per_km, 0.3)
+    pp.create_loads(net, buses[1:] if loads is None else loads, 0.5, 0.2)
+    return net
+
+
+def write_readings(path, meters, values):
+    """A table of a balanced or three-phase grid's bus meters. Reading k stands in row k + 2."""
+    grid, rows = meters.model.grid, ["quantity,bus,branch,phase,value"]
+    bus_at = dict(zip(grid.buses.site.tolist(), grid.buses.ids, strict=True))
+    for quantity, point, node, value in zip(
+        meters.readings.quantity, meters.readings.point, meters.node, values, strict=True
+    ):
+        branch = "" if quantity == "v" else grid.branches.ids[grid.terminals.branch[point]]
+        shown = value if quantity == "v" else 1e3 * value
+        rows.append(f"{quantity},{bus_at[grid.nodes.site[node]]},{branch},{grid.nodes.phase[node] or ''},{shown:.9f}")
+    path.write_text("\n".join(rows) + "\n")
+    return path
