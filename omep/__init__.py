@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from omep.planning.validation import Validation as Validation
     from omep.planning.validation import validate as validate
     from omep.reports.dispatch import save as save
+    from omep.reports.exports.formats import export as export
+    from omep.reports.template import save_tables as save_tables
     from omep.search.options import SearchOptions as SearchOptions
 
 _HOMES = {
@@ -54,10 +56,12 @@ _HOMES = {
     "Tradeoff": "planning.results",
     "Validation": "planning.validation",
     "estimate": "planning.estimation",
+    "export": "reports.exports.formats",
     "inspect": "planning.inspection",
     "load_grid": "planning.loading",
     "observability": "planning.observability",
     "save": "reports.dispatch",
+    "save_tables": "reports.template",
     "starter_study": "planning.starter",
     "validate": "planning.validation",
 }

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from omep.cli import commands, estimate, observe, validate
+from omep.cli import commands, estimate, exports, observe, validate
 from omep.cli.flags import with_groups
 from omep.errors import OmepError
 from omep.reports.terminal import printable
@@ -35,6 +35,8 @@ for command in (
     commands.sweep,
     commands.tradeoff,
     commands.init,
+    exports.export,
+    exports.tables,
 ):
     app.command()(with_groups(command))
 

@@ -1,6 +1,7 @@
 """What is shown and written for each kind of result. Modules load on demand, as plotting is slow to import."""
 
 import json
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from rich.console import RenderableType
 from omep.errors import OmepError
 from omep.planning.results import Result, StudyResult
 from omep.reports.files import File, write_files
+from omep.reports.inputs import is_input
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,13 @@ _VIEWS = {
     "Plan": _Views(
         "plan",
         "summaries:plan",
-        ("tables:csv_files", "pictures.grid_map:grid_map", "pictures.fronts:rollout", "page.report:report"),
+        (
+            "tables:csv_files",
+            "pictures.grid_map:grid_map",
+            "pictures.fronts:rollout",
+            "page.report:report",
+            "exports.formats:applicable",
+        ),
     ),
     "Evaluation": _Views(
         "evaluation", "summaries:evaluation", ("tables:csv_files", "pictures.grid_map:grid_map", "page.report:report")
@@ -59,11 +67,21 @@ def summary(result: Result) -> list[RenderableType]:
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
-    """Writes what `--out` writes: the result as JSON, its tables and its pictures. Returns the files' paths.
+    """Writes what `--out` writes: the result as JSON, its tables, pictures, report and exports. Returns their paths.
 
-    Each file replaces an older one of its name in one step, so a reader never sees half of it.
+    Each file replaces an older one of its name in one step, so a reader never sees half of it. The files that the grid
+    was read from are never replaced.
     """
-    return write_files(Path(folder), _files(result))
+    return write_files(Path(folder), (file for file in _files(result) if _may_write(result, Path(folder) / file.name)))
+
+
+def _may_write(result: Result, path: Path) -> bool:
+    if isinstance(result, StudyResult) and is_input(result.grid, path):
+        logging.getLogger("omep").warning(
+            f"{path} is not written, as the grid was read from it. Choose another folder."
+        )
+        return False
+    return True
 
 
 def _files(result: Result) -> Iterator[File]:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from omep.errors import OmepError
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ def csv_file(name: str, columns: Sequence[str], rows: Iterable[Mapping[str, obje
     writer = csv.writer(text)
     writer.writerow(columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    return File(name, text.getvalue().encode())
+    return File(name, text.getvalue().encode(errors="backslashreplace"))
 
 
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
         return f"'{value}"
     return value

@@ -27,13 +27,13 @@ async function draw(id, traces, layout, config = {}) {
 }
 
 function axis(title, more = {}) {
-  return { title: { text: title, standoff: 8 }, gridcolor: "#eceef1", zeroline: false, automargin: true, ...more };
+  return { title: { text: title, standoff: 8 }, gridcolor: "#eceef1", zeroline: false, ticklabelstandoff: 5, automargin: true, ...more };
 }
 
 function targetLine(target, label) {
   const line = { color: ORANGE, width: 1.2, dash: "dash" };
   const text = { text: label, textposition: "start", yanchor: "bottom", font: { color: ORANGE, size: 12 } };
-  return { type: "line", xref: "paper", x0: 0, x1: 1, y0: target, y1: target, line, label: text, layer: "below" };
+  return { type: "line", xref: "paper", x0: 0, x1: 1, y0: target, y1: target, line, label: text };
 }
 
 // The target that all rows share, or null.

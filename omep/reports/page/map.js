@@ -28,10 +28,10 @@ class GridMap {
       ...this.meterTraces(this.data.existing, "Existing", { size, color: "#fff", line: { color: INK, width: 2 } }),
       ...this.meterTraces(meters, "New", { size, color: INK, line: { color: "#fff", width: size / 9 } }),
     ];
-    const span = (index) => [-0.05, 0.05 + largest(this.data.sites.map((site) => site[index]))];
+    const span = (index, margin) => [-margin, 0.05 + largest(this.data.sites.map((site) => site[index]))];
     const layout = {
-      xaxis: { visible: false, range: span(0) },
-      yaxis: { visible: false, range: span(1), scaleanchor: "x" },
+      xaxis: { visible: false, range: span(0, 0.05) },
+      yaxis: { visible: false, range: span(1, 0.12), scaleanchor: "x" },
       margin: { l: 0, r: 0, t: 0, b: 0 },
       legend: { orientation: "h", x: 0, y: 0, yanchor: "bottom", bgcolor: "#ffffffd0", itemclick: false, itemdoubleclick: false },
       showlegend: true,
@@ -100,7 +100,7 @@ class GridMap {
         marker: { ...marker, symbol: own[0].symbol },
         text: own.map((meter) => plain(meter.bus.length > 16 ? `${meter.bus.slice(0, 15)}…` : meter.bus)),
         textposition: "top right",
-        textfont: { color: INK, shadow: "0 0 3px #fff, 0 0 3px #fff, 0 0 3px #fff" },
+        textfont: { color: INK },
         hovertext: own.map((meter) => `${name}${meter.branch ? ` on ${plain(meter.branch)}` : ""}<br>${this.textAt.get(meter.bus)}`),
         hoverinfo: "text",
       };

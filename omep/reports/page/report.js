@@ -19,7 +19,7 @@ function labelScale(rows) {
   data.scale.edges.forEach((edge, index) => {
     const label = document.querySelectorAll("#scale span")[index];
     const amount = target === null ? `${edge} ×` : `${Number((edge * target).toPrecision(4))} %`;
-    label.textContent = edge === 1 ? `target ${target === null ? "" : amount}` : amount;
+    label.textContent = edge === 1 ? `${amount}\ntarget` : amount;
     label.className = edge === 1 ? "target" : "";
   });
 }

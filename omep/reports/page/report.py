@@ -11,9 +11,9 @@ from plotly.offline import get_plotlyjs
 from omep.errors import counted
 from omep.planning.results import Evaluation, Front, Plan
 from omep.reports import verdicts
+from omep.reports.assumptions import assumptions
 from omep.reports.files import File
 from omep.reports.maps.scene import CLASS_COLOURS, Scene, device_label
-from omep.reports.page.assumptions import assumptions
 from omep.reports.page.chart_data import chart_data
 from omep.reports.terminal import figure, printable
 
@@ -21,7 +21,7 @@ from omep.reports.terminal import figure, printable
 def report(result: Evaluation | Front) -> Iterator[File]:
     evaluation = result if isinstance(result, Evaluation) else None
     plan = result if isinstance(result, Plan) else None
-    front = result if isinstance(result, Front) else plan and plan.front
+    front = result if isinstance(result, Front) else plan.front if plan else None
     scene, scripts = Scene(result.grid), [get_plotlyjs(), _text("charts.js"), _text("map.js"), _text("report.js")]
     environment = Environment(
         autoescape=True,

@@ -1,6 +1,7 @@
 """Search methods side by side, and how fast each gets there."""
 
 import math
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -13,7 +14,7 @@ _MEASURES = {
     "mse": "Mean squared ratio of error to target",
     "subasic": "Sum of squared relative errors",
 }
-_BOUND = {"color": INK, "linestyle": (0, (4, 3)), "linewidth": 1.0, "zorder": 1.5}
+_BOUND: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 3)), "linewidth": 1.0, "zorder": 1.5}
 
 
 @picture("compare.png")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from omep.errors import counted, listing
-from omep.planning.results import Front, FrontPoint, Plan, Tradeoff
+from omep.planning.results import BranchAccuracy, BusAccuracy, Front, FrontPoint, Plan, Tradeoff
 from omep.reports.maps.scene import CLASS_COLOURS
 from omep.reports.pictures.canvas import (
     BLUE,
@@ -32,13 +32,13 @@ _MOST_NAMED_STEPS = 30
 def rollout(plan: Plan) -> Figure:
     figure = sheet(f"{plan.grid.name}: the accuracy after each step of the rollout", 10, 8.5)
     *panels, short_of = figure.subplots(3, sharex=True, height_ratios=(3, 3, 2))
-    for axes, title, rows, field in zip(
-        panels,
-        (_VOLTAGE, _CURRENT),
-        (plan.buses, plan.branches),
-        ("voltage_error_pct", "current_error_pct"),
-        strict=True,
-    ):
+    quantities: dict[str, tuple[str, Sequence[BusAccuracy | BranchAccuracy]]] = {
+        "voltage_error_pct": (_VOLTAGE, plan.buses),
+        "current_error_pct": (_CURRENT, plan.branches),
+    }
+    over_at_first = 0
+    for axes, (field, (title, rows)) in zip(panels, quantities.items(), strict=True):
+        over_at_first += sum(row.error_before_pct > row.target_pct for row in rows)
         before = max((row.error_before_pct for row in rows), default=0.0)
         errors = [before, *(getattr(step, field) for step in plan.rollout)]
         targets = sorted({row.target_pct for row in rows})
@@ -47,7 +47,6 @@ def rollout(plan: Plan) -> Figure:
             target_line(axes, targets[-1], f"{'loosest ' if len(targets) > 1 else ''}target {targets[-1]:.3g} %")
         scale(axes, "y", [*errors, *targets[-1:]])
         axes.set_title(title)
-    over_at_first = sum(row.error_before_pct > row.target_pct for row in (*plan.buses, *plan.branches))
     counts = [over_at_first, *(step.shortfalls for step in plan.rollout)]
     short_of.bar(range(len(counts)), counts, 0.6 if len(counts) < 80 else 1.0, color=CLASS_COLOURS[5])
     short_of.set(title="Buses and branches over their targets", ylim=(0, 1.1 * max(*counts, 1)))

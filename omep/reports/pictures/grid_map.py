@@ -1,6 +1,7 @@
 """The grid with its meters, coloured by error before and after."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ from omep.reports.verdicts import answer
 
 _PALETTE = np.array([*CLASS_COLOURS, UNSCORED])  # the class -1 is what has no score
 _MOST_LABELS, _MOST_DOTS = 30, 1200
-_Rows = Sequence[BusAccuracy] | Sequence[BranchAccuracy]
+_Rows = Sequence[BusAccuracy | BranchAccuracy]
 
 
 @picture("map.png")
@@ -77,7 +78,7 @@ def _network(axes: Axes, scene: Scene, rows: _Rows, errors: list[float]) -> None
     if len(xy) <= _MOST_DOTS:
         sites = np.unique(scene.grid.buses.site)
         sites = sites[np.argsort(of_site[sites], kind="stable")]
-        dots = (
+        dots: dict[str, Any] = (
             {"c": MUTED, "s": thickness**2 * 1.3}
             if of_branch
             else {"c": _PALETTE[of_site[sites]], "s": thickness**2 * 5}
@@ -90,11 +91,11 @@ def _network(axes: Axes, scene: Scene, rows: _Rows, errors: list[float]) -> None
     axes.set_axis_off()
 
 
-def _source_style(size: float) -> dict[str, object]:
+def _source_style(size: float) -> dict[str, Any]:
     return {"linestyle": "", "marker": "s", "markersize": size, "markerfacecolor": "none", "markeredgecolor": INK}
 
 
-def _meter_style(shape: Shape, size: float, is_new: bool) -> dict[str, object]:
+def _meter_style(shape: Shape, size: float, is_new: bool) -> dict[str, Any]:
     return {
         "linestyle": "",
         "marker": shape.matplotlib,
@@ -147,5 +148,5 @@ def _legend(figure: Figure, result: Evaluation, symbols: Mapping[str, Shape], no
                 entries[f"{word} {short(device_label(device), 30)} ({count:,})"] = _meter_style(shape, 8, word == "New")
     handles = [Line2D([], [], **style) for style in entries.values()]
     legend = figure.legend(handles, entries, loc="outside lower center", ncols=int(figure.get_figwidth() / 2.5))
-    legend.set_title(note, prop={"size": 8.5})
-    legend.get_title().set_color(MUTED)
+    legend.set_title(note)
+    legend.get_title().set(color=MUTED, fontsize=8.5)

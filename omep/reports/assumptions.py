@@ -28,10 +28,9 @@ def assumptions(result: Evaluation | Front) -> dict[str, list[str]]:
         f"{counted(len(grid.buses.ids), 'bus', 'buses')} and {counted(len(grid.branches.ids), 'branch', 'branches')}"
     )
     method = f' The search was "{result.method}", with the seed {record.seed}.' if hasattr(result, "method") else ""
+    phases = "as balanced" if grid.is_balanced else "phase by phase"
     return {
-        "Grid": [
-            f"{grid.name} has {sizes} in service, and is modelled {'as balanced' if grid.is_balanced else 'phase by phase'}."
-        ],
+        "Grid": [f"{grid.name} has {sizes} in service, and is modelled {phases}."],
         "Errors": [
             "Each error is the standard deviation that a weighted-least-squares state estimator would have, from the "
             "power-flow equations linearized at the operating point. Impedances and switch states count as exact."
@@ -57,7 +56,7 @@ def _targets(settings: Settings) -> Iterator[str]:
     if settings.confidence_pct is not None:
         yield (
             f"These hold at {settings.confidence_pct:g} % confidence. "
-            "The charts and tables show them converted to standard deviations."
+            "Charts and tables show them converted to standard deviations."
         )
     if settings.bus_targets_pct:
         yield f"Buses with their own target: {_pairs(settings.bus_targets_pct, ' %')}."

@@ -1,0 +1,24 @@
+"""A placement as one workbook: the answer, the meters, and every other table of the result."""
+
+from collections.abc import Iterator
+
+from omep.planning.results import Plan
+from omep.planning.tabular import Table, tables_of
+from omep.reports.assumptions import assumptions
+from omep.reports.exports.request import Request
+from omep.reports.files import File
+from omep.reports.verdicts import answer, proof
+from omep.reports.workbook import workbook_file
+
+
+def files(request: Request) -> Iterator[File]:
+    result = request.result
+    topics = {
+        "Answer": [answer(result), *([proof(result)] if isinstance(result, Plan) else [])],
+        **assumptions(result),
+        "Notes on the data": list(result.warnings),
+    }
+    summary = Table(["topic", "text"], [{"topic": topic, "text": text} for topic in topics for text in topics[topic]])
+    tables = tables_of(result)
+    filled = {name: table for name, table in tables.items() if table.rows}
+    yield workbook_file("meters.xlsx", {"meters": tables["meters"], "summary": summary, **filled})

@@ -1,0 +1,102 @@
+"""What the meters of a placement would show on a balanced grid, and what the forecasts say, for other estimators."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from omep.accuracy.devices import Device
+from omep.accuracy.readings import ONE_WATT, readings_of
+from omep.accuracy.rows import Quantities
+from omep.accuracy.uncertainty import power_scale
+from omep.grid.model import Grid, Quantity
+from omep.planning.evaluation import FILE_METER
+from omep.planning.resolution import uncertainty_of
+from omep.planning.results import Evaluation
+from omep.reports.exports.request import warn_of
+from omep.reports.recorded import catalog_of, settings_of
+
+_NO_CURRENT = 1e-7  # a magnitude has no derivative at zero
+
+
+@dataclass(frozen=True)
+class Reading:
+    """In per unit and radians, at the operating point of the grid's file.
+
+    A flow goes into `branch` at `bus`, or is drawn by the load or generator `element`.
+    """
+
+    origin: str  # the id of a meter, or of what is forecast
+    quantity: Quantity
+    value: float
+    sigma: float
+    bus: str
+    branch: str | None = None
+    element: str | None = None
+
+
+def meter_readings(result: Evaluation, grid: Grid, file: str) -> list[Reading]:
+    """Of the new meters, and of the existing ones that the grid's file does not hold.
+
+    What a site's elements draw together is split between them, with variances that add up to the meter's.
+    """
+    catalog, quantities = catalog_of(result), Quantities(grid)
+    meters = [meter for meter in (*result.meters, *result.existing) if meter.device != FILE_METER]
+    devices = [Device(catalog[meter.device], meter.bus, meter.branch) for meter in meters]
+    found = readings_of(grid, quantities, devices, lambda flows: np.abs(quantities.current[flows]) > _NO_CURRENT)
+    idle = (meters[index].id for index in np.setdiff1d(np.arange(len(meters)), found.owner))
+    warn_of(file, "leaves out these meters, which read nothing in the state of the grid's file", idle)
+
+    elements: dict[int, list[tuple[str, complex]]] = defaultdict(list)
+    for element, node, power in zip(grid.injections.ids, grid.injections.node, grid.injections.power, strict=True):
+        elements[quantities.drawn_at(node)].append((element, power))
+    readings = []
+    for quantity, point, sigma, owner in zip(
+        found.quantity.tolist(), found.point, found.sigma, found.owner, strict=True
+    ):
+        is_voltage = quantity in ("v", "va")
+        node = point if is_voltage else quantities.flow_node[point]
+        voltage, meter = quantities.voltage[node], meters[owner]
+        blank = Reading(meter.id, quantity, math.nan, sigma, meter.bus)
+        if is_voltage:
+            readings.append(_shown(blank, voltage, 0))
+        elif point in elements:
+            shared = sigma / math.sqrt(len(elements[point]))
+            readings += (
+                _shown(replace(blank, element=own, sigma=shared), voltage, power) for own, power in elements[point]
+            )
+        else:
+            branch = grid.branches.ids[grid.terminals.branch[point]]
+            readings.append(_shown(replace(blank, branch=branch), voltage, quantities.power[point]))
+    return readings
+
+
+def _shown(blank: Reading, voltage: complex, power: complex) -> Reading:
+    phasor = voltage if blank.quantity in ("v", "va") else (power / voltage).conjugate()
+    if blank.quantity in ("va", "ia"):
+        sigma = min(blank.sigma / max(abs(phasor), _NO_CURRENT), math.pi)
+        return replace(blank, value=float(np.angle(phasor)), sigma=float(sigma))
+    value = {"p": power.real, "q": power.imag}.get(blank.quantity, abs(phasor))
+    return replace(blank, value=float(value), sigma=float(blank.sigma))
+
+
+def forecasts(result: Evaluation, grid: Grid) -> Iterator[Reading]:
+    """P and Q of each load and generator, and each source's voltage, as if their errors were independent."""
+    uncertainty, injections = uncertainty_of(settings_of(result)), grid.injections
+    bus_at = dict(reversed(list(zip(grid.buses.site.tolist(), grid.buses.ids, strict=True))))
+    errors = uncertainty.forecast_errors(grid)
+    sigma_p, sigma_q = (np.maximum(errors * scale, ONE_WATT).tolist() for scale in power_scale(injections.power))
+    for index, (element, node, power) in enumerate(
+        zip(injections.ids, injections.node, injections.power.tolist(), strict=True)
+    ):
+        if node in bus_at:
+            yield Reading(element, "p", power.real, sigma_p[index], bus_at[node], element=element)
+            yield Reading(element, "q", power.imag, sigma_q[index], bus_at[node], element=element)
+    for source, node in zip(grid.sources.ids, grid.sources.node.tolist(), strict=True):
+        if node not in bus_at:  # the source has an impedance, and holds its voltage behind it
+            terminal = int(np.flatnonzero(grid.terminals.node == node)[0])
+            node = int(grid.terminals.node[terminal ^ 1])
+        size = float(abs(grid.nodes.voltage[node]))
+        yield Reading(source, "v", size, max(uncertainty.source_voltage, 1e-6) * size, bus_at[node])

@@ -1,0 +1,100 @@
+import numpy as np
+import pandapower as pp
+import pytest
+from pandapower.estimation import estimate
+
+import omep
+from tests.readers.nets import feeder
+from tests.reports import results
+
+pytestmark = pytest.mark.filterwarnings("ignore::pandas.errors.SettingWithCopyWarning")
+
+METERS = [
+    "micro_pmu@7",
+    "8",
+    "transformer_meter@1/trafo:0",
+    "smart_meter@3",
+    "current_sensor@2/line:0",
+    "feeder_meter@3/line:1",
+]
+
+
+def town():
+    """The feeder with gaps in its indices, joined buses, a generator, an open tie and a three-winding transformer."""
+    net = feeder()
+    for index, kv in {7: 20, 8: 10, 40: 20, 55: 20}.items():
+        pp.create_bus(net, kv, index=index)
+    pp.create_transformer3w(net, 0, 7, 8, "63/25/38 MVA 110/20/10 kV", index=4)
+    pp.create_switch(net, 3, 40, "b")
+    pp.create_line(net, 55, 7, 2, "NA2XS2Y 1x95 RM/25 12/20 kV", index=31)
+    pp.create_line(net, 55, 40, 2, "NA2XS2Y 1x95 RM/25 12/20 kV", index=17)
+    pp.create_switch(net, 40, 17, "l", closed=False)
+    pp.create_sgen(net, 40, 2.5, 0.2)
+    pp.create_loads(net, [8, 55], [3, 1.2], [1, 0.4])
+    pp.create_shunt(net, 2, -0.3)
+    return net
+
+
+def exported(net, meters, folder, **options):
+    evaluation = omep.Study(net, **options).evaluate(meters)
+    (path,) = omep.export(evaluation, folder, "pandapower")
+    return evaluation, pp.from_json(str(path))
+
+
+@pytest.mark.parametrize(("make", "meters"), [(town, METERS), (town, []), (results.case33, ["1", "17", "29"])])
+def test_pandapower_estimates_the_operating_point(make, meters, tmp_path):
+    original = make()
+    _, net = exported(original, meters, tmp_path)
+    pp.runpp(original)
+    assert estimate(net)["success"] is True
+    np.testing.assert_allclose(net.res_bus_est.vm_pu, original.res_bus.vm_pu, atol=1e-6)
+    np.testing.assert_allclose(net.res_line_est.p_from_mw, original.res_line.p_from_mw, atol=1e-4)
+
+
+def test_values_signs_sides_and_sigmas(tmp_path):
+    _, net = exported(town(), METERS, tmp_path, existing=["voltage_sensor@55"])
+    pp.runpp(net)
+    rows = net.measurement.set_index(["name", "measurement_type", "element_type", "element"]).sort_index()
+    flow = rows.loc["meter: feeder_meter@3/line:1", "p", "line", 1]
+    assert flow.side == "to"
+    assert flow.value == pytest.approx(net.res_line.p_to_mw[1])
+    assert flow.std_dev == pytest.approx(0.005 * abs(flow.value) + 1e-6)
+    assert rows.value["meter: smart_meter@3", "p", "bus", 40] == pytest.approx(-2.5)
+    assert rows.value["meter: micro_pmu@7", "i", "trafo3w", 4] == pytest.approx(net.res_trafo3w.i_mv_ka[4])
+    assert rows.value["meter: micro_pmu@7", "va", "bus", 7] == pytest.approx(net.res_bus.va_degree[7])
+    assert rows.std_dev["meter: micro_pmu@7", "va", "bus", 7] == pytest.approx(0.01)
+    assert rows.value["meter: voltage_sensor@55", "v", "bus", 55] == pytest.approx(net.res_bus.vm_pu[55])
+    assert rows.std_dev["pseudo: forecast", "p", "bus", 8] == pytest.approx(0.2 * 3)
+
+
+def test_the_meters_read_back_as_existing(tmp_path):
+    evaluation, net = exported(town(), METERS, tmp_path)
+    net.measurement = net.measurement[~net.measurement.name.str.startswith("pseudo:")]
+    assert results.errors(omep.Study(net).evaluate()) == pytest.approx(results.errors(evaluation), rel=1e-3)
+
+
+@pytest.mark.xfail(strict=True, reason='the reader takes measurements named "pseudo: ..." for meters')
+def test_pseudo_measurements_do_not_read_back_as_meters(tmp_path):
+    evaluation, _ = exported(feeder(), ["1"], tmp_path)
+    again = omep.Study(tmp_path / "pandapower.json").evaluate()
+    assert [meter.bus for meter in again.existing] == ["1"]
+    assert results.errors(again) == pytest.approx(results.errors(evaluation), rel=1e-6)
+
+
+def test_the_nets_own_measurements_stay_and_forecasts_are_not_doubled(tmp_path):
+    original = feeder()
+    pp.create_measurement(original, "v", "bus", 1.01, 0.002, 3, index=70, name="mine")
+    _, once = exported(original, ["1"], tmp_path)
+    _, twice = exported(once, [], tmp_path)
+    assert len(original.measurement) == 1
+    assert twice.measurement.name[70] == "mine"
+    assert twice.measurement.index.is_unique
+    assert sorted(twice.measurement.name) == sorted(once.measurement.name)
+
+
+def test_what_the_estimator_cannot_take_is_named(tmp_path, caplog):
+    net = feeder()
+    pp.create_impedance(net, 3, pp.create_bus(net, 20), 0.01, 0.02, 10)
+    pp.create_load(net, 0, 1)
+    exported(net, ["4", "smart_meter@0", "2"], tmp_path)
+    assert "has no place for, of these meters: 4, smart_meter@0." in caplog.text
