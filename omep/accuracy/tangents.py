@@ -92,5 +92,4 @@ def _likeliest(island: Island, shares: Floats, rows: Sparse, samples: int = 0) -
     noise[is_noisy] = np.random.default_rng(0).standard_normal((is_noisy.sum(), samples))
     factors = splu(system)
     solution = factors.solve(wanted)
-    solution += factors.solve(wanted - system @ solution)
     return np.hstack([solution, factors.solve(noise)])[: network.errors]

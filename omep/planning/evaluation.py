@@ -51,8 +51,8 @@ def evaluate(model: Model, devices: Sequence[Device], request: Request) -> Evalu
     masks = np.array([[True], [False]]).repeat(len(devices), axis=1)
     ratios = evaluator.ratios(masks)
     after, before = ratios * model.limits
-    worst_bus, worst_branch = _worst_of_each(model, after)
-    bus_before, branch_before = _worst_of_each(model, before)
+    worst_bus, worst_branch = worst_of_each(model, after)
+    bus_before, branch_before = worst_of_each(model, before)
     described, directory = model.described, model.study.directory
     failing = [index for index in {*worst_bus.values(), *worst_branch.values()} if ratios[0, index] > 1.0]
     return Evaluation(
@@ -129,7 +129,7 @@ def rounded_cost(cost: float) -> float:
     return float(f"{cost:.12g}")
 
 
-def _worst_of_each(model: Model, errors: Floats) -> tuple[dict[str, int], dict[str, int]]:
+def worst_of_each(model: Model, errors: Floats) -> tuple[dict[str, int], dict[str, int]]:
     """The target with the largest error of each bus and of each branch, over scenarios and phases."""
     buses: dict[str, int] = {}
     branches: dict[str, int] = {}

@@ -22,7 +22,7 @@ _ORDERING_WORK = 400_000_000  # meters² × `Evaluator.work`, past which the ord
 
 
 def plan(model: Model, request: Request, jobs: int, progress: Progress | None) -> Plan:
-    with running(question.time_limit_of(request), progress) as run:
+    with running(request.time_limit, progress) as run:
         problem = question.problem_of(model, request, run, jobs)
         reach = question.out_of_reach(model, jobs)
         warnings = () if reach is None else (question.reach_warning(reach),)

@@ -1,7 +1,6 @@
 """Turns a request into the problem that a search sees, and runs a method on it."""
 
 import logging
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -11,7 +10,7 @@ from omep.arrays import Bools
 from omep.errors import StudyError, counted
 from omep.planning.model import Model
 from omep.planning.results import Reach
-from omep.planning.running import DEFAULT_PROOF_SECONDS, one_blas_thread
+from omep.planning.running import new_run, one_blas_thread
 from omep.planning.settings import Request
 from omep.search.greedy import completed
 from omep.search.local import pruned
@@ -69,10 +68,6 @@ def budget_of(model: Model, meters: int | None, money: float | None) -> Budget |
             )
         return Budget(cost=max(0.0, money - required_cost(model)))
     return None
-
-
-def time_limit_of(request: Request) -> float:
-    return request.time_limit or (DEFAULT_PROOF_SECONDS if method_named(request.method).proves else math.inf)
 
 
 def out_of_reach(model: Model, jobs: int = 1) -> Reach | None:
@@ -134,7 +129,7 @@ def search_apart(task: tuple[Problem, Request], interrupted: Callable[[], bool])
     problem, request = task
     method_named(request.method).load()
     problem.evaluator.scores(problem.nothing()[None])
-    run = Run(time_limit_of(request), interrupted)
+    run = new_run(request.time_limit, interrupted)
     with one_blas_thread():
         outcome = search(replace(problem, run=run), request)
         seconds = run.seconds

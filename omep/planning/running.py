@@ -1,6 +1,5 @@
 """Runs searches: on threads, in processes, and so that Ctrl-C ends them with their best result."""
 
-import math
 import signal
 import tempfile
 import threading
@@ -73,10 +72,17 @@ def interruptible(on_interrupt: Callable[[], object] | None = None) -> Iterator[
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def new_run(time_limit: float | None, interrupted: Callable[[], bool]) -> Run:
+    """The default limit counts from the first plan, so that a large grid gets a bound too."""
+    if time_limit is None:
+        return Run(interrupted=interrupted, proof_time=DEFAULT_PROOF_SECONDS)
+    return Run(time_limit, interrupted)
+
+
 @contextmanager
 def running(time_limit: float | None, progress: Progress | None) -> Iterator[Run]:
     with interruptible() as interrupted, one_blas_thread():
-        run = Run(math.inf if time_limit is None else time_limit, interrupted)
+        run = new_run(time_limit, interrupted)
         yield run if progress is None else replace(run, progress=progress)
 
 

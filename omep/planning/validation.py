@@ -18,7 +18,7 @@ from omep.estimation.meters import Meters as MeterModel
 from omep.estimation.methods import ESTIMATORS, estimator_named
 from omep.estimation.model import FlowModel
 from omep.estimation.montecarlo import Distribution, Sample, Simulation
-from omep.planning.evaluation import _worst_of_each, meter_of
+from omep.planning.evaluation import worst_of_each, meter_of
 from omep.planning.faults import Faults
 from omep.planning.model import Model
 from omep.planning.record import provenance
@@ -206,7 +206,7 @@ def _checks(
         observed = np.concatenate([sample.error for sample in samples]) / unit
     spread = np.concatenate([sample.log_spread for sample in samples])
     narrow, wide = (-NormalDist().inv_cdf(_SIGNIFICANCE / share) for share in (2, len(unit)))
-    worst_predicted, worst_observed = _worst_of_each(model, predicted), _worst_of_each(model, observed)
+    worst_predicted, worst_observed = worst_of_each(model, predicted), worst_of_each(model, observed)
 
     def check(kind: int, key: str) -> dict[str, Any]:
         seen = worst_observed[kind][key]

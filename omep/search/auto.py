@@ -30,12 +30,12 @@ def exact(problem: Problem, options: SearchOptions) -> Outcome:
     """The proof, straight from a greedy plan."""
     if problem.budget is None:
         return prove_cheapest(problem, _pruned_greedy(problem))
-    return prove_best(problem, plan_greedily(problem, "summed"))
+    return prove_best(problem, _greedy_within_budget(problem))
 
 
 def best_local(problem: Problem) -> Bools:
     """The better of two greedy plans within the budget, after local search."""
-    starts = [plan_greedily(problem, "summed")]
+    starts = [_greedy_within_budget(problem)]
     with problem.run.sharing(_LOCAL_SHARE):
         starts.append(plan_greedily(problem, "minimax"))
     with problem.run.sharing(_LOCAL_SHARE if problem.objective == "ratio" else 1.0):
@@ -43,5 +43,13 @@ def best_local(problem: Problem) -> Bools:
     return np.array(plans[ranked(problem.value(problem.scores(plans)))[0]])
 
 
+def _greedy_within_budget(problem: Problem) -> Bools:
+    plan = plan_greedily(problem, "summed")
+    problem.run.has_plan()
+    return plan
+
+
 def _pruned_greedy(problem: Problem) -> Bools:
-    return problem.part_by_part(lambda part: pruned(part, plan_greedily(part, "summed")))
+    plan = problem.part_by_part(lambda part: pruned(part, plan_greedily(part, "summed")))
+    problem.run.has_plan()
+    return plan

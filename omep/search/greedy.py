@@ -3,7 +3,7 @@
 The summed rule lowers the sum of all excesses over the targets. The others lower a worst case, which is flat under most
 additions, and break their ties by that sum; only Paruta's rule, as published, takes the first candidate of a tie.
 
-On a large grid, a step scores only a short list of candidates, and the summed rule adds several far-apart meters at once.
+On a large grid, a step scores only a short list of candidates, and the summed rule adds far-apart meters together.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from omep.search.shortlist import shortlist, some_failing
 
 Rule = Literal["summed", "paruta", "minimax", "voltage", "current"]
 
-_TARGETS_A_ROUND, _CANDIDATES_A_TARGET = 32, 5
+_FEWEST_TARGETS, _MOST_TARGETS, _CANDIDATES_A_TARGET = 16, 64, 5
 _INDEPENDENT, _WORTH_WHILE = 0.7, 0.02
 _TIGHTENING = 0.7  # where a budget outlasts the targets, the summed rule aims at this share of the ratio reached
 
@@ -68,6 +68,7 @@ def steps(
     """The candidates in the order that the rule adds them, until `level` is met or the budget is used up."""
     mask = problem.nothing() if start is None else start.copy()
     budget = problem.budget or Budget()
+    chosen: list[int] = []
     while True:
         now, room = problem.scores(mask, level), budget.room(mask, problem.costs)
         room = room if allowed is None else room[allowed[room]]
@@ -77,15 +78,16 @@ def steps(
             level = _TIGHTENING * float(now.ratio[0])
             now = problem.scores(mask, level)
 
-        chosen = None
         if problem.is_large:
             is_summed = rule == "summed" and problem.objective == "ratio"
             ratios = problem.evaluator.ratios(mask[None])[0]
             aim = level if rule == "summed" else 0.9 * float(now.ratio[0])
-            targets = some_failing(ratios, aim, _TARGETS_A_ROUND if is_summed else 8, int(mask.sum()))
+            targets = some_failing(
+                ratios, aim, min(max(_FEWEST_TARGETS, 3 * len(chosen)), _MOST_TARGETS), int(mask.sum())
+            )
             room = shortlist(problem, mask, room, targets, max(64, _CANDIDATES_A_TARGET * len(targets)))
-            chosen = _independent(problem, mask, room, ratios, level) if is_summed else None
-        if not chosen:
+            chosen = _independent(problem, mask, room, ratios, level) if is_summed else []
+        if not (problem.is_large and chosen):
             after = problem.additions(mask, room, level)
             gains = (_criteria(problem, rule, now) - _criteria(problem, rule, after)) / problem.costs[room]
             chosen = [int(room[ranked(*-gains[: 1 if rule == "paruta" else 2])[0]])]

@@ -26,6 +26,7 @@ class Run:
     time_limit: float = math.inf
     interrupted: Callable[[], bool] = _never
     progress: Progress = _silent
+    proof_time: float = math.inf  # a second limit, which counts from the first plan
     evaluations: int = 0
     stopped: Stopped | None = None  # why the search was cut short
     trace: list[tuple[int, float]] = field(default_factory=list)  # (evaluations, value) at every improvement
@@ -48,6 +49,9 @@ class Run:
         elif self.seconds_left == 0.0:
             self.stopped = "time limit"
         return self.stopped is not None or self.seconds_left <= self._reserve
+
+    def has_plan(self) -> None:
+        self.time_limit = min(self.time_limit, self.seconds + self.proof_time)
 
     @contextmanager
     def sharing(self, share: float) -> Iterator[None]:

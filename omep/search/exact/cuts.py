@@ -21,10 +21,14 @@ from omep.search.redundancy import LossOfMeter
 _SAFETY = 1e-6
 _COVERS_AT_ONCE = 8
 _TANGENTS_AT_ONCE = 2
+_FIRST_COVER = 3  # the growth first tries all candidates but this many
 _ROUNDS_IF_LARGE = 24  # of growth. Most of a cover's work goes into its last few members.
 # A tangent at the placement itself credits every flow meter in full. With a trace of every meter present, the flows
 # are known already, and what is left to count is the voltage readings.
 _TRACE = 0.003
+# With a faint one, the slopes also show the meters that help only together with others. A growth that is cut short
+# needs that order.
+_FAINT_TRACE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,7 @@ class Separator:
         worst_first = ranked(-ratios[case, targets])
         picked = np.append(worst_first[0], self._random.permutation(worst_first[1:]))
         picked = picked[ranked(~np.isin(targets[picked], favoured))][
-            : _COVERS_AT_ONCE * (4 if self._problem.is_large else 1)
+            : _COVERS_AT_ONCE * (8 if self._problem.is_large else 1)
         ]
         if self._loss:  # each case costs two factorizations
             picked = picked[np.isin(case[picked], case[picked[:2]])]
@@ -69,12 +73,11 @@ class Separator:
         usefulness = np.empty((len(targets), self._intact.candidates))
         for index in np.unique(case):
             own, present = case == index, cases[index]
-            exact = self._intact.tangents(present.astype(float), targets[own])
-            usefulness[own] = exact.gains
-            for tangents in (
-                exact,
-                self._intact.tangents(np.maximum(present, _TRACE), targets[own][:_TANGENTS_AT_ONCE]),
-            ):
+            trace = _FAINT_TRACE if self._problem.is_large else 0.0
+            near = self._intact.tangents(np.maximum(present, trace), targets[own])
+            usefulness[own] = near.slopes if trace else near.gains
+            counting = self._intact.tangents(np.maximum(present, _TRACE), targets[own][:_TANGENTS_AT_ONCE])
+            for tangents in (near, counting):
                 for base, slopes in zip(tangents.base[:_TANGENTS_AT_ONCE], tangents.slopes, strict=False):
                     cuts += self._counting(slopes, (1 - _SAFETY) / level**2 - base, cases[0], cases[0] & ~present)
 
@@ -103,12 +106,12 @@ class Separator:
     def _grown(self, masks: Bools, targets: Ints, usefulness: Floats, level: float) -> Bools:
         """Each mask, grown for as long as it still fails its target, least useful candidates first.
 
-        All masks grow side by side. Each tries a run of candidates at once, and halves the run if it meets the target.
+        All masks grow side by side. Each tries a run of candidates at once, and a shorter one if it meets the target.
         """
         masks, size = masks.copy(), masks.shape[1]
         place = np.argsort(np.argsort(np.where(masks, -1.0, usefulness), axis=1, kind="stable"), axis=1)
         tried = masks.sum(axis=1)
-        step = np.maximum((size - tried) // 2, 1)
+        step = np.maximum(size - tried - _FIRST_COVER, 1)
         for _ in range(_ROUNDS_IF_LARGE) if self._problem.is_large else count():
             live = np.flatnonzero(tried < size)
             if not len(live) or self._problem.run.must_stop():
@@ -118,8 +121,10 @@ class Separator:
             fails = self._intact.paired_ratios(trials, targets[live]) > level
             masks[live[fails]] = trials[fails]
             tried[live] += np.where(fails, step[live], step[live] == 1)
-            longer = np.clip((size - tried[live]) // 2, 1, 2 * step[live])
-            step[live] = np.where(fails, longer, np.maximum(step[live] // 2, 1))
+            left = size - tried[live]
+            longer = np.clip(left // 2, 1, 2 * step[live])
+            shorter = np.maximum(left - 4 * (left - step[live]), step[live] // 2)
+            step[live] = np.where(fails, longer, np.clip(shorter, 1, np.maximum(step[live] - 1, 1)))
         return masks
 
     def _extended(self, mask: Bools, covers: Bools, usefulness: Floats) -> Bools:

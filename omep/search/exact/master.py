@@ -1,7 +1,6 @@
 """The cheapest placement that obeys all cuts so far: a small integer program, on HiGHS."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -13,14 +12,15 @@ from omep.arrays import Bools, Floats
 from omep.errors import OmepError
 from omep.search.exact.cuts import Cut
 from omep.search.problem import COST_TOLERANCE
+from omep.search.run import Run
 
 _LEAST_WEIGHT = 1e-3
+_PRESOLVE_FROM = 1_000  # candidates
 _SOLVER_SLACK = 1e-6  # relative: taken off a dual bound before it is rounded up
 _FINEST_STEP = 100_000  # costs count as multiples of one step if the dearest is at most this many steps
 
 # The programs are small and solved often, so HiGHS's preparations and heuristics cost more than they save.
 _OPTIONS: dict[str, Any] = {
-    "presolve": "off",
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
     "mip_allow_restart": False,
@@ -55,6 +55,7 @@ class Master:
         self._highs.silent()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
+        self._highs.setOptionValue("presolve", "on" if size > _PRESOLVE_FROM else "off")
         self._highs.addVars(size, np.zeros(size), np.ones(size))
         self._highs.changeColsCost(size, columns, units)
         self._highs.changeColsIntegrality(size, columns, np.ones(size, dtype=np.uint8))
@@ -66,12 +67,13 @@ class Master:
         demand = cut.demand - np.sort(cut.weights[~kept])[::-1][: self._most_meters].sum()
         self._highs.addRow(demand, math.inf, int(kept.sum()), cut.candidates[kept].astype(np.int32), cut.weights[kept])
 
-    def solve(self, ceiling: float, must_pause: Callable[[], bool], most_nodes: int = 2**31 - 1) -> Relaxation:
+    def solve(self, ceiling: float, run: Run, most_nodes: int) -> Relaxation:
         highs, status = self._highs, highspy.HighsModelStatus
         highs.changeRowBounds(0, 0.0, ceiling / self._unit * (1 + COST_TOLERANCE))
         highs.setOptionValue("mip_max_nodes", most_nodes)
+        highs.setOptionValue("time_limit", run.seconds_left)  # for presolve, which calls nothing back
         highs.clearSolver()
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(must_pause()))
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(run.must_stop()))
         try:
             highs.run()
         finally:
@@ -81,7 +83,7 @@ class Master:
         iterations = max(0, int(info.simplex_iteration_count))
         if outcome == status.kInfeasible:
             return Relaxation(None, math.inf, iterations)
-        if outcome not in (status.kOptimal, status.kInterrupt, status.kSolutionLimit):
+        if outcome not in (status.kOptimal, status.kInterrupt, status.kSolutionLimit, status.kTimeLimit):
             raise OmepError(f"HiGHS failed in the proof: {highs.modelStatusToString(outcome)}. Use another method.")
         has_solution = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         mask = np.array(highs.getSolution().col_value) > 0.5 if has_solution else None

@@ -116,7 +116,7 @@ class Prover:
 
     def _solve(self, ceiling: float, allowance: Allowance) -> float:
         nodes = int(np.clip(allowance.effort * _NODES_PER_SECOND, 1, 2**31 - 1))
-        relaxed = self._master.solve(self._wanted(ceiling), allowance.run.must_stop, nodes)
+        relaxed = self._master.solve(self._wanted(ceiling), allowance.run, nodes)
         self._raise_bound(relaxed.bound, ceiling)
         if relaxed.mask is not None:
             self._relaxed = relaxed.mask
