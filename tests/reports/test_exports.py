@@ -23,6 +23,7 @@ def placed(xy):
 
 def features(result, folder, **options):
     (path,) = omep.export(result, folder, "geojson", **options)
+    assert pytest.importorskip("geojson").loads(path.read_text()).is_valid
     return {own["properties"]["id"]: own for own in json.loads(path.read_text())["features"]}
 
 

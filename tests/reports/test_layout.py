@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,8 +9,9 @@ import omep
 from omep.grid.topology import Topology, topology
 from omep.reports.maps.coordinates import are_degrees, site_coordinates
 from omep.reports.maps.layout import layout
-from omep.reports.maps.scene import CLASS_EDGES, classes
+from omep.reports.maps.scene import CLASS_EDGES, Scene, classes
 from omep.reports.maps.trees import schematic
+from tests.feeders import BASES, FOUR_WIRE
 from tests.readers.nets import everything
 from tests.reports import results
 
@@ -61,6 +61,13 @@ def test_every_branch_is_drawn_between_its_sites():
         np.testing.assert_allclose(stroke.points[[0, -1]], drawn.xy[list(stroke.ends)])
 
 
+def test_a_source_behind_its_impedance_is_drawn_at_its_bus(tmp_path):
+    pytest.importorskip("opendssdirect")
+    (tmp_path / "master.dss").write_text(FOUR_WIRE + BASES.format("11 0.4"))
+    scene = Scene(omep.load_grid(tmp_path / "master.dss"))
+    assert scene.sources.tolist() == [scene.layout.xy[scene.site_of["mv"]].tolist()]
+
+
 def test_longitude_is_shortened_by_the_latitude():
     diagonal = np.linspace(0, 0.1, 33)[:, None] + (10, 59.95)
     assert np.ptp(layout(placed(diagonal)).xy, axis=0) == pytest.approx([0.5, 1])
@@ -99,7 +106,6 @@ def test_an_island_without_coordinates_goes_below():
     first, second = pp.create_buses(net, 2, 12.66)
     pp.create_ext_grid(net, first)
     pp.create_line_from_parameters(net, first, second, 1, 0.2, 0.1, 0, 0.3)
-    assert json.loads(net.bus.geo[0])["coordinates"]
     xy = layout(omep.load_grid(net)).xy
     assert xy[33:, 1].max() < xy[:33, 1].min()
 

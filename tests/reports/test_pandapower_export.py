@@ -1,5 +1,6 @@
 import numpy as np
 import pandapower as pp
+import pandapower.networks as networks
 import pytest
 from pandapower.estimation import estimate
 
@@ -96,5 +97,15 @@ def test_what_the_estimator_cannot_take_is_named(tmp_path, caplog):
     net = feeder()
     pp.create_impedance(net, 3, pp.create_bus(net, 20), 0.01, 0.02, 10)
     pp.create_load(net, 0, 1)
+    pp.create_xward(net, 3, 0.4, 0.1, 0.2, 0.1, 1, 8, 1.0)
     exported(net, ["4", "smart_meter@0", "2"], tmp_path)
     assert "has no place for, of these meters: 4, smart_meter@0." in caplog.text
+    assert "estimator fails: xward:0." in caplog.text
+
+
+def test_a_three_phase_study_exports_the_balanced_net(tmp_path, caplog):
+    _, net = exported(networks.ieee_european_lv_asymmetric(), ["1"], tmp_path, three_phase=True)
+    pp.runpp(net)
+    (flow,) = net.measurement.query("element_type == 'trafo' and measurement_type == 'p'").value
+    assert flow == pytest.approx(net.res_trafo.p_lv_mw[0], rel=1e-4)
+    assert "the balanced net" in caplog.text

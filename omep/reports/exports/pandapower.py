@@ -38,6 +38,8 @@ def files(request: Request) -> Iterator[File]:
         *table.zero_injections(),
     ]
     warn_of(_NAME, "leaves out readings that pandapower's estimator has no place for, of these meters", table.unplaced)
+    wards = (own for own in grid.injections.ids if own.startswith("xward:") and own.count(":") == 1)
+    warn_of(_NAME, "has extended wards, on which pandapower's estimator fails", wards)
     with quiet():
         kept = net.measurement[~net.measurement.name.astype(str).str.startswith(PSEUDO)]
         first = max(kept.index, default=-1) + 1

@@ -43,6 +43,8 @@ def files(request: Request) -> Iterator[File]:
     sensors.add(meter_readings(result, grid, _NAME), "meter")
     warn_of(_NAME, "leaves out readings that power-grid-model allows no sensor for, of these meters", sensors.unplaced)
     yield File(_NAME, json.dumps(document, indent=1).encode())
+    blank = (own.id for own in grid.measurements if math.isnan(own.value))
+    warn_of(_NAME_WITH_FORECASTS, "needs values for the file's own sensors before an estimate", blank)
     sensors.add(forecasts(result, grid), "pseudo")
     yield File(_NAME_WITH_FORECASTS, json.dumps(document, indent=1).encode())
 

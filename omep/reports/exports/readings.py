@@ -17,6 +17,7 @@ from omep.planning.resolution import uncertainty_of
 from omep.planning.results import Evaluation
 from omep.reports.exports.request import warn_of
 from omep.reports.recorded import catalog_of, settings_of
+from omep.reports.sources import source_sites
 
 _NO_CURRENT = 1e-7  # a magnitude has no derivative at zero
 
@@ -94,9 +95,6 @@ def forecasts(result: Evaluation, grid: Grid) -> Iterator[Reading]:
         if node in bus_at:
             yield Reading(element, "p", power.real, sigma_p[index], bus_at[node], element=element)
             yield Reading(element, "q", power.imag, sigma_q[index], bus_at[node], element=element)
-    for source, node in zip(grid.sources.ids, grid.sources.node.tolist(), strict=True):
-        if node not in bus_at:  # the source has an impedance, and holds its voltage behind it
-            terminal = int(np.flatnonzero(grid.terminals.node == node)[0])
-            node = int(grid.terminals.node[terminal ^ 1])
+    for source, node in source_sites(grid).items():
         size = float(abs(grid.nodes.voltage[node]))
         yield Reading(source, "v", size, max(uncertainty.source_voltage, 1e-6) * size, bus_at[node])

@@ -12,6 +12,7 @@ from omep.arrays import Floats, Ints
 from omep.grid.model import Grid
 from omep.planning.results import Meter
 from omep.reports.maps.layout import Stroke, layout
+from omep.reports.sources import source_sites
 
 # Classes of error over target: blue within it and orange beyond, which every kind of colour vision tells apart.
 CLASS_EDGES = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)
@@ -71,7 +72,7 @@ class Scene:
 
     @property
     def sources(self) -> Floats:
-        return self.layout.xy[np.unique(self.grid.nodes.site[self.grid.sources.node])]
+        return self.layout.xy[sorted(set(source_sites(self.grid).values()))]
 
     def position(self, meter: Meter) -> Floats:
         """At its bus or, for a device on one branch, a little way along that. NaN where it has no place."""

@@ -94,7 +94,7 @@ def scale(axes: Axes, direction: str, values: Iterable[float]) -> None:
 
 
 def whole_numbers(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def target_line(axes: Axes, target: float, label: str) -> None:
