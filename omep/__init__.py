@@ -14,6 +14,8 @@ from omep.errors import GridError, MissingExtraError, OmepError, PowerFlowError,
 from omep.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from omep.fleet.plan import plan_fleet as plan_fleet
+    from omep.fleet.results import Fleet as Fleet
     from omep.grid.model import Grid as Grid
     from omep.planning.estimation import StateEstimate as StateEstimate
     from omep.planning.estimation import estimate as estimate
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Comparison": "planning.results",
     "Evaluation": "planning.results",
+    "Fleet": "fleet.results",
     "Front": "planning.results",
     "Grid": "grid.model",
     "Inspection": "planning.results",
@@ -60,6 +63,7 @@ _HOMES = {
     "inspect": "planning.inspection",
     "load_grid": "planning.loading",
     "observability": "planning.observability",
+    "plan_fleet": "fleet.plan",
     "save": "reports.dispatch",
     "save_tables": "reports.template",
     "starter_study": "planning.starter",

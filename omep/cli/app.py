@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from omep.cli import commands, estimate, exports, observe, validate
+from omep.cli import commands, estimate, exports, fleet, observe, validate
 from omep.cli.flags import with_groups
 from omep.errors import OmepError
 from omep.reports.terminal import printable
@@ -31,6 +31,7 @@ for command in (
     commands.inspect,
     validate.validate,
     estimate.estimate,
+    fleet.fleet,
     observe.observe,
     commands.sweep,
     commands.tradeoff,

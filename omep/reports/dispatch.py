@@ -54,6 +54,7 @@ _VIEWS = {
     "Observability": _Views(
         "observability", "estimation_summaries:observability", ("estimation_tables:observability",)
     ),
+    "Fleet": _Views("fleet", "fleet:summary", ("fleet:csv_files", "fleet_picture:overview")),
     "Inspection": _Views("inspect", "summaries:inspection"),
 }
 

@@ -1,0 +1,114 @@
+"""Answers a question about one grid, with the searches that plan a single grid."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from omep.arrays import Bools
+from omep.fleet.answers import Answer, Facts, Question
+from omep.planning.evaluation import placements, rounded_cost
+from omep.planning.model import Model
+from omep.planning.question import (
+    out_of_reach,
+    problem_of,
+    quick_plan,
+    reach_warning,
+    required_cost,
+    search,
+    within_reach,
+)
+from omep.planning.results import Placement
+from omep.planning.running import DEFAULT_PROOF_SECONDS, new_run
+from omep.planning.settings import Request
+from omep.search.exact.master import cost_step
+from omep.search.greedy import prefixes, steps
+from omep.search.problem import Budget, Outcome, Problem, ranked
+from omep.search.run import Run
+
+_SHARE_OF_TIME = 1 / 3  # of what a grid has left, for one search: more may follow
+_LEAST_PROOF_SECONDS = 1.0
+
+
+def answer(model: Model, request: Request, question: Question, spent: float, interrupted: Callable[[], bool]) -> Answer:
+    """`spent` is the time that earlier questions have taken of this grid's limit."""
+    problem = problem_of(model, request, Run())
+    if question.measure == "count":
+        problem = replace(problem, costs=np.ones(problem.size))
+    facts = Facts(
+        ratio_before=problem.ratio(problem.nothing()),
+        floor=problem.ratio(~problem.nothing()),
+        lightest=float(problem.costs.min()) if problem.size else 1.0,
+        step=cost_step(problem.costs) if problem.size else 1.0,
+        method=request.method,
+        seed=request.seed,
+        warnings=model.study.warnings,
+    )
+    run = new_run(None if request.time_limit is None else request.time_limit - spent, interrupted)
+    problem = replace(problem, run=run)
+    if question.kind == "targets":
+        return _to_targets(model, request, problem, facts)
+    if question.kind == "sketch":
+        masks = _sketch(problem, question.amounts[0])
+        plans, is_final = _described(model, masks), bool(masks[-1].all())
+        return Answer(facts=facts, plans=plans, is_final=is_final, stopped=run.stopped, seconds=run.seconds)
+
+    fixed = len(model.study.sites.required) if question.measure == "count" else required_cost(model)
+    outcomes, stopped = [], None
+    for limit in question.amounts:
+        own = _share_of_time(request, spent + run.seconds, interrupted)
+        count = min(round(limit - fixed), problem.size)
+        budget = Budget(count=count) if question.measure == "count" else Budget(cost=limit - fixed)
+        is_late = own.must_stop()
+        outcomes.append(
+            Outcome(problem.nothing()) if is_late else search(replace(problem, run=own, budget=budget), request)
+        )
+        stopped = own.stopped or stopped
+    plans = _described(model, np.array([outcome.mask for outcome in outcomes]))
+    bounds = tuple(None if outcome.bound is None else float(outcome.bound) for outcome in outcomes)
+    return Answer(facts=facts, plans=plans, bounds=bounds, stopped=stopped, seconds=run.seconds)
+
+
+def _to_targets(model: Model, request: Request, problem: Problem, facts: Facts) -> Answer:
+    if (reach := out_of_reach(model)) is None:
+        outcome = search(problem, request)
+    else:
+        outcome = quick_plan(within_reach(model, problem))
+        facts = replace(facts, warnings=(*facts.warnings, reach_warning(reach)))
+    (plan,) = placements(model, outcome.mask[None])
+    bound = None if outcome.bound is None else rounded_cost(outcome.bound + required_cost(model))
+    return Answer(
+        facts=facts,
+        plans=(plan,),
+        bounds=(plan.cost if outcome.proven else bound,),
+        is_final=bool(outcome.proven),
+        stopped=problem.run.stopped,
+        seconds=problem.run.seconds,
+    )
+
+
+def _sketch(problem: Problem, amount: float) -> Bools:
+    """Once the run is stopped, the best-connected candidates follow, so that the grid can still use its share."""
+    order: list[int] = []
+    for candidate in steps(problem.within(Budget()), "summed"):
+        order.append(candidate)
+        if problem.costs[order].sum() > amount:
+            break
+    others = ranked(-problem.traits.connections / problem.costs)
+    whole = np.concatenate([np.array(order, dtype=np.int64), others[~np.isin(others, order)]])
+    return prefixes(problem, whole[: np.searchsorted(np.cumsum(problem.costs[whole]), amount, side="right") + 1])
+
+
+def _share_of_time(request: Request, spent: float, interrupted: Callable[[], bool]) -> Run:
+    if request.time_limit is not None:
+        return Run(_SHARE_OF_TIME * (request.time_limit - spent), interrupted)
+    proof_time = max(_LEAST_PROOF_SECONDS, _SHARE_OF_TIME * (DEFAULT_PROOF_SECONDS - spent))
+    return Run(math.inf, interrupted, proof_time=proof_time)
+
+
+def _described(model: Model, masks: Bools) -> tuple[Placement, ...]:
+    """The plans share their `Meter` objects, which would otherwise grow with the square of a sketch's length."""
+    plans = placements(model, masks)
+    shared = {meter.id: meter for plan in plans for meter in plan.meters}
+    return tuple(replace(plan, meters=tuple(shared[meter.id] for meter in plan.meters)) for plan in plans)

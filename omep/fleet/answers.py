@@ -1,0 +1,52 @@
+"""What is asked about one grid, and what comes back. Checkpoints store both, so their fields are a file format.
+
+The weight of a plan is what it takes of the shared budget: its count or its cost, with the required meters.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from omep.planning.results import Placement
+
+Measure = Literal["count", "cost"]
+
+
+@dataclass(frozen=True)
+class Question:
+    """One of three kinds.
+
+    - "targets": the cheapest plan that meets the targets.
+    - "sketch": the greedy plans, one meter after the other, until they have spent more than `amounts[0]`.
+    - "search": the best plan within each of the weights `amounts`.
+    """
+
+    kind: Literal["targets", "sketch", "search"]
+    measure: Measure = "cost"
+    amounts: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """What holds for a grid whatever it is asked."""
+
+    ratio_before: float  # with the existing and the required meters
+    floor: float  # the ratio with every candidate
+    lightest: float  # the least weight of a candidate
+    step: float  # every candidate's weight is a multiple of this; 0 if there is no such amount
+    method: str
+    seed: int
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    facts: Facts
+    plans: tuple[Placement, ...]
+    bounds: tuple[float | None, ...] = ()  # one a plan: on the cost for "targets", and on the ratio for "search"
+    is_final: bool = False  # the plan for "targets" is proven, or a sketch has used every candidate
+    stopped: str | None
+    seconds: float
+
+
+def weight_of(plan: Placement, measure: Measure) -> float:
+    return plan.count if measure == "count" else plan.cost

@@ -1,0 +1,92 @@
+"""Gets the answers to a round of questions: from the checkpoint where it has them, and else from the workers."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from omep.errors import GridError, OmepError
+from omep.fleet.answers import Answer, Question
+from omep.fleet.checkpoint import Checkpoint
+from omep.fleet.fingerprint import fingerprint
+from omep.fleet.parcel import Parcel, pack
+from omep.fleet.pool import Pool, completed
+from omep.fleet.worker import Order, Reply, Task
+from omep.search.run import Progress
+
+
+@dataclass(eq=False)
+class Coordinator:
+    sources: Mapping[str, Any]
+    order: Order
+    budget: tuple[int | None, float | None]
+    pool: Pool
+    jobs: int | None
+    checkpoint: Checkpoint | None
+    interrupted: Callable[[], bool]
+    progress: Progress
+    errors: dict[str, str] = field(default_factory=dict)
+    computed: set[str] = field(default_factory=set)  # the grids that a worker has answered for
+    _fingerprints: dict[str, str] = field(default_factory=dict)
+    _prepared: dict[str, bytes] = field(default_factory=dict)
+    _spent: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+    def ask(self, questions: Mapping[str, Question], title: str) -> dict[str, Answer]:
+        """The answers in the order of the questions. A grid without one is in `errors`, or was interrupted."""
+        answers: dict[str, Answer] = {}
+        known_errors = len(self.errors)
+
+        def note(name: str, answer: Answer | str) -> None:
+            if isinstance(answer, str):
+                self.errors[name] = answer
+            else:
+                answers[name] = answer
+                self._spent[name] += answer.seconds
+            self.progress(title, len(answers) + len(self.errors) - known_errors, len(questions))
+
+        def tasks() -> Iterator[tuple[str, Task]]:
+            for name, question in questions.items():
+                if self.interrupted():
+                    return
+                found = self._looked_up(name, question)
+                if isinstance(found, Task):
+                    yield name, found
+                else:
+                    note(name, found)
+
+        self.progress(title, 0, len(questions))
+        for name, reply in completed(self.pool, tasks(), self.jobs, self.interrupted):
+            if isinstance(reply, Reply):
+                self._keep(name, questions[name], reply)
+            note(name, reply.answer if isinstance(reply, Reply) else reply)
+        return {name: answers[name] for name in questions if name in answers}
+
+    def _looked_up(self, name: str, question: Question) -> Answer | Task | str:
+        """The saved answer, or the task that will give it, or what is wrong with the grid."""
+        try:
+            parcel = None if name in self._fingerprints or name in self._prepared else self._packed(name)
+            saved = self.checkpoint.find(self._fingerprints[name], question) if self.checkpoint else None
+            if saved is not None:
+                return saved
+            grid = parcel or self._prepared.get(name) or self._packed(name)
+            return Task(grid, self.order, question, self._spent[name])
+        except OmepError as error:
+            return str(error)
+        except Exception as error:
+            return f"It cannot be packed for a worker ({type(error).__name__}: {error})."
+
+    def _packed(self, name: str) -> Parcel:
+        order = self.order
+        parcel = pack(self.sources[name], order.three_phase, order.options)
+        if self.checkpoint:
+            own = fingerprint([parcel.identity(), sorted(order.search.items()), self.budget])
+            if self._fingerprints.setdefault(name, own) != own:
+                raise GridError("It changed while the fleet was planned. Run the same command again.")
+        return parcel
+
+    def _keep(self, name: str, question: Question, reply: Reply) -> None:
+        self.computed.add(name)
+        if reply.prepared is not None:
+            self._prepared[name] = reply.prepared
+        if self.checkpoint and reply.answer.stopped != "interrupted":
+            self.checkpoint.add(name, self._fingerprints[name], question, reply.answer)

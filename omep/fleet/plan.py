@@ -1,0 +1,124 @@
+"""Plans a fleet."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from omep.errors import counted, listing
+from omep.fleet.checkpoint import Checkpoint
+from omep.fleet.cluster import dask_cluster
+from omep.fleet.coordinator import Coordinator
+from omep.fleet.goals import Reached, meet_targets, share_budget
+from omep.fleet.members import members_of
+from omep.fleet.parcel import tables_in
+from omep.fleet.processes import local_processes
+from omep.fleet.results import FailedGrid, Fleet
+from omep.fleet.worker import Order
+from omep.planning.evaluation import rounded_cost
+from omep.planning.faults import Faults, Key, keyword
+from omep.planning.resolution import check_request
+from omep.planning.running import interruptible, job_count
+from omep.planning.settings import Request, Settings
+from omep.search.options import SearchOptions
+from omep.search.run import Progress, Run
+from omep.version import __version__
+
+_NOT_REACHED = "The run was interrupted before this grid was planned."
+
+
+def plan_fleet(
+    grids: Any,
+    meters: int | None = None,
+    *,
+    budget: float | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    time_limit: float | None = None,
+    options: SearchOptions | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    three_phase: bool = False,
+    _place: Callable[[Key], str] = keyword,
+    **study: Any,
+) -> Fleet:
+    """Plans each grid to its targets, or shares `meters` or a money `budget` so that the worst target ratio is least.
+
+    `grids` is a list of what `Study` takes, of folders of grids, and of patterns such as "grids/*.json" or
+    "simbench:1-LV-*--0-sw"; or one of these; or a dictionary of single grids by name. `study` holds options of `Study`
+    for every grid. A grid that cannot be planned is among the result's `failures`.
+
+    - `jobs`: processes; all cores, or all of the cluster's workers, by default. The result does not depend on it.
+    - `time_limit`: seconds of search for each grid. At Ctrl-C, the result holds what there is.
+    - `scheduler`: the address of a Dask scheduler, whose workers then do the work.
+    - `checkpoint`: a folder that keeps finished work, so that the same call resumes after any kind of end.
+    """
+    given = {"meters": meters, "budget": budget, "method": method, "seed": seed, "time_limit": time_limit}
+    order, request = _checked(three_phase, study, given | {"options": options}, _place)
+    most = None if scheduler is not None and jobs in (None, -1) else job_count(jobs)
+    members = members_of(grids)
+    workers = local_processes(job_count(jobs)) if scheduler is None else dask_cluster(scheduler)
+    with workers as pool, interruptible() as interrupted:
+        saved = None if checkpoint is None else Checkpoint(Path(checkpoint))
+        shared = (request.meters, request.budget)
+        report = progress or Run().progress
+        coordinator = Coordinator(members.sources, order, shared, pool, most, saved, interrupted, report)
+        if request.meters is not None:
+            reached = share_budget(coordinator, "count", request.meters)
+        elif request.budget is not None:
+            reached = share_budget(coordinator, "cost", request.budget)
+        else:
+            reached = meet_targets(coordinator)
+        return _fleet(coordinator, reached, members.warnings)
+
+
+def _checked(
+    three_phase: bool, study: Mapping[str, Any], search: Mapping[str, Any], place: Callable[[Key], str]
+) -> tuple[Order, Request]:
+    """What is wrong for any grid is refused once. The options come out in one form, however they were written."""
+    search = {name: value for name, value in search.items() if value is not None}
+    if isinstance(search.get("options"), SearchOptions):
+        search["options"] = {name: value for name, value in asdict(search["options"]).items() if value is not None}
+    faults = Faults(place)
+    settings = faults.validated(Settings, study)
+    of_search = Faults(lambda key: place(key[1:]), faults.messages)
+    request = of_search.validated(Request, search, ("search",))
+    check_request(request, of_search)
+    faults.refuse()
+    options = settings.model_dump(exclude_unset=True)
+    tables_in(options)
+    asked = request.model_dump(exclude_unset=True, exclude={"meters", "budget"})
+    return Order(three_phase, options, {name: value for name, value in asked.items() if value != {}}, place), request
+
+
+def _fleet(coordinator: Coordinator, reached: Reached, warnings: tuple[str, ...]) -> Fleet:
+    grids, planned = reached.grids, {grid.grid for grid in reached.grids}
+    failures = tuple(
+        FailedGrid(grid=name, error=coordinator.errors.get(name, _NOT_REACHED))
+        for name in coordinator.sources
+        if name not in planned
+    )
+    if warned := [grid.grid for grid in grids if grid.warnings]:
+        warnings += (f"The JSON output lists warnings for {counted(len(warned), 'grid')}: {listing(warned, 3)}.",)
+    stopped = next((grid.stopped for grid in grids if grid.stopped), None)
+    return Fleet(
+        count=sum(grid.count for grid in grids),
+        cost=rounded_cost(sum(grid.cost for grid in grids)),
+        target_ratio=max((grid.target_ratio for grid in grids), default=None),
+        meets_targets=not failures and all(grid.meets_targets for grid in grids),
+        max_meters=coordinator.budget[0],
+        max_cost=coordinator.budget[1],
+        lower_bound=reached.lower_bound,
+        ratio_bound=reached.ratio_bound,
+        proven_optimal=reached.proven_optimal,
+        stopped="interrupted" if coordinator.interrupted() else stopped,
+        omep_version=__version__,
+        grids=grids,
+        failures=failures,
+        names=tuple(coordinator.sources),
+        resumed=len(planned - coordinator.computed),
+        warnings=warnings,
+    )
