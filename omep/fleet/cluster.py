@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 from omep.errors import MissingExtraError, OmepError
 from omep.fleet import pool
@@ -39,12 +39,13 @@ class Cluster:
         return self._workers
 
     def submit(self, worker: str, work: Work) -> Future[Any]:
-        future: Future[Any] = Future()
-        if self._client.status != "running":
-            future.cancel()
-            return future
-        future = self._client.get_executor(workers=[worker], pure=False).submit(_run, _Sealed(work), self._run)
-        return future
+        executor = self._client.get_executor(workers=[worker], pure=False)
+        try:
+            return cast(Future[Any], executor.submit(_run, _Sealed(work), self._run))
+        except Exception as error:  # Dask pickles here, and has no class of error for a client that has closed
+            failed: Future[Any] = Future()
+            failed.set_exception(error if self._client.status == "running" else ConnectionError())
+            return failed
 
     def is_lost(self, error: BaseException) -> bool:
         from distributed import KilledWorker

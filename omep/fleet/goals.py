@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 from omep.errors import StudyError
 from omep.fleet import sharing
@@ -70,11 +69,18 @@ def _closed(bound: float, ratio: float) -> tuple[float, bool]:
 
 
 def _planned(
-    name: str, plan: Placement, facts: Facts, stopped: str | None, is_proven: bool, **bounds: Any
+    name: str,
+    plan: Placement,
+    facts: Facts,
+    stopped: str | None,
+    is_proven: bool,
+    lower_bound: float | None = None,
+    ratio_bound: float | None = None,
 ) -> PlannedGrid:
     return PlannedGrid(
         **fields_of(plan),
-        **({"lower_bound": None, "ratio_bound": None} | bounds),
+        lower_bound=lower_bound,
+        ratio_bound=ratio_bound,
         grid=name,
         ratio_before=facts.ratio_before,
         proven_optimal=is_proven,

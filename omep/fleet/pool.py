@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import chain
 from typing import Any, Protocol
 
 Work = Callable[[Callable[[], bool]], Any]
@@ -65,8 +66,8 @@ def completed(
         if alive:
             last_seen = time.monotonic()
         elif not running and time.monotonic() - last_seen > PATIENCE_SECONDS:
-            left = [*again, *([upcoming] if upcoming else []), *waiting]
-            yield from ((task[0], DESERTED) for task in left)
+            yield from ((name, DESERTED) for name, *_ in again)
+            yield from ((name, DESERTED) for name, _ in chain([upcoming] if upcoming else [], waiting))
             return
         if running:
             wait([future for future, *_ in running.values()], _POLL_SECONDS, FIRST_COMPLETED)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
-from typing import Any
+from typing import Any, cast
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
@@ -31,16 +31,13 @@ class Processes:
         return self._names
 
     def submit(self, worker: str, work: Work) -> Future[Any]:
-        future: Future[Any]
         if worker in self._executors:
             with suppress(BrokenProcessPool):
-                future = self._executors[worker].submit(_run, work)
-                return future
+                return cast(Future[Any], self._executors[worker].submit(_run, work))
         listening, telling = Pipe(duplex=False)
         self._pipes.append(telling)
         self._executors[worker] = ProcessPoolExecutor(1, initializer=_begin, initargs=(listening,), env=_ONE_THREAD)
-        future = self._executors[worker].submit(_run, work)
-        return future
+        return cast(Future[Any], self._executors[worker].submit(_run, work))
 
     def is_lost(self, error: BaseException) -> bool:
         return isinstance(error, BrokenProcessPool)
