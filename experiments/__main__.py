@@ -1,0 +1,34 @@
+"""Runs every study."""
+
+from experiments import (
+    dimitrakopoulos_estimators,
+    paruta_sampling,
+    paruta_sweep,
+    paruta_targets,
+    pokhrel_priority,
+    simbench_methods,
+    subasic_positions,
+    subasic_stages,
+    subasic_variants,
+    subasic_weights,
+    yilmaz_estimators,
+)
+from experiments.command import main
+
+# The first two read the two MATPOWER cases, so that a missing file stops the run within seconds.
+STUDIES = (
+    paruta_targets,
+    subasic_stages,
+    subasic_variants,
+    subasic_weights,
+    subasic_positions,
+    paruta_sweep,
+    paruta_sampling,
+    dimitrakopoulos_estimators,
+    yilmaz_estimators,
+    pokhrel_priority,
+    simbench_methods,
+)
+
+if __name__ == "__main__":
+    main(*(study.run for study in STUDIES))
