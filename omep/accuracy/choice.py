@@ -16,6 +16,9 @@ from omep.accuracy.tangents import sparse_variances
 from omep.arrays import Ints
 
 _AGREEMENT = 1e-4  # relative, on a variance
+# The wide kernel's error grows as the square of this contrast. It is about 1e-7 here, and total at 1e11, which a meter
+# reaches on a loop that carries almost no current.
+_MOST_CONTRAST = 3e7
 _CHECKED_TARGETS = 16
 _ONE_METER_IN = 10
 
@@ -40,7 +43,8 @@ class Chooser:
         if self.may_be_radial and (skeleton := self._skeleton(len(island.drawn_nodes) > 0)):
             with suppress(Unsuited):
                 evaluator = RadialEvaluator(island, skeleton.tree(island), skeleton.work)
-                if _agrees_with_sparse_solve(evaluator, skeleton.anchored_targets(island)):
+                is_mild = skeleton.loop_contrast(island) <= _MOST_CONTRAST
+                if is_mild and _agrees_with_sparse_solve(evaluator, skeleton.anchored_targets(island)):
                     return evaluator
         return GeneralEvaluator(island)
 

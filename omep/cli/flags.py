@@ -139,8 +139,9 @@ def numbers(values: list[str] | None, name: str) -> list[float]:
 
 def flag_name(key: tuple[str | int, ...]) -> str:
     """The flag behind a Python keyword, for messages."""
-    name = str(key[-1] if key[0] == "options" else key[0])
-    return "--" + name.removesuffix("_pct").replace("_", "-")
+    if key == ("options",):
+        return "The search's flags"
+    return "--" + str(key[0]).removesuffix("_pct").replace("_", "-")
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

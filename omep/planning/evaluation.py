@@ -27,7 +27,7 @@ def fields_of(result: Any) -> dict[str, Any]:
 def meter_of(model: Model, instrument: Instrument, is_existing: bool = False) -> Meter:
     names = model.study.directory.buses.names
     if isinstance(instrument, Device):
-        bus, cost = instrument.bus, 0.0 if is_existing else model.study.cost(instrument)
+        bus, cost = instrument.bus, 0.0 if is_existing else rounded_cost(model.study.cost(instrument))
         return Meter(
             bus=bus, name=names[bus], device=instrument.type.name, branch=instrument.branch, cost=cost, id=instrument.id
         )

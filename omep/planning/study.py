@@ -148,7 +148,9 @@ class Study:
         progress: Progress | None = None,
     ) -> Front:
         """The Pareto front of count (or cost), voltage error and current error, and the best ratio at each count."""
+        renamed = {"meters": "max_meters", "budget": "max_cost"}
         request = self._request(
+            Faults(lambda key: self._name((renamed.get(str(key[0]), key[0]), *key[1:]))),
             meters=max_meters,
             budget=max_cost,
             method=method,
@@ -252,7 +254,7 @@ class Study:
             given["options"] = {**base["options"], **given["options"]}
         if "meters" in given or "budget" in given:
             base |= {"meters": None, "budget": None}
-        named = Faults(lambda key: self._name(key[1:]), faults.messages)
+        named = Faults(lambda key: faults.place(key[1:]), faults.messages)
         request = named.validated(Request, base | given, ("search",))
         check_request(request, named)
         faults.refuse()

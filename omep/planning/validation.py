@@ -18,7 +18,7 @@ from omep.estimation.meters import Meters as MeterModel
 from omep.estimation.methods import ESTIMATORS, estimator_named
 from omep.estimation.model import FlowModel
 from omep.estimation.montecarlo import Distribution, Sample, Simulation
-from omep.planning.evaluation import worst_of_each, meter_of
+from omep.planning.evaluation import meter_of, worst_of_each
 from omep.planning.faults import Faults
 from omep.planning.model import Model
 from omep.planning.record import provenance

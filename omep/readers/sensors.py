@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from omep.errors import counted, listing
 from omep.grid.model import BASE_MVA, NO_BRANCH, Grid, Measurement
 
+PSEUDO = "pseudo:"  # starts the name of a forecast that an export lists as a measurement
+
 
 @dataclass(frozen=True)
 class Sensor:

@@ -2,12 +2,10 @@
 
 import csv
 import json
-import sys
 
 import pandapower as pp
 import pytest
 
-from omep.cli import main
 from tests.estimation.cases import net_of
 
 READINGS = """\
@@ -27,19 +25,6 @@ def grid(tmp_path_factory):
     net.name = "feeder $x$"
     pp.to_json(net, path)
     return path
-
-
-@pytest.fixture
-def omep(monkeypatch, capsys):
-    def run(*words, status=0):
-        monkeypatch.setattr(sys, "argv", ["omep", *map(str, words)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        printed = capsys.readouterr()
-        assert ended.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
 
 
 def rows(path):

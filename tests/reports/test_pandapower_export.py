@@ -74,7 +74,6 @@ def test_the_meters_read_back_as_existing(tmp_path):
     assert results.errors(omep.Study(net).evaluate()) == pytest.approx(results.errors(evaluation), rel=1e-3)
 
 
-@pytest.mark.xfail(strict=True, reason='the reader takes measurements named "pseudo: ..." for meters')
 def test_pseudo_measurements_do_not_read_back_as_meters(tmp_path):
     evaluation, _ = exported(feeder(), ["1"], tmp_path)
     again = omep.Study(tmp_path / "pandapower.json").evaluate()

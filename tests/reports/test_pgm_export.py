@@ -34,8 +34,9 @@ def test_power_grid_model_estimates_the_operating_point(meters, tmp_path):
 
 @pytest.mark.parametrize("meters", [POWER_METERS, CURRENT_METERS[2:]])
 def test_the_sensors_read_back_as_existing(meters, tmp_path):
-    evaluation, path, _ = exported(meters, tmp_path)
-    assert results.errors(omep.Study(path).evaluate()) == pytest.approx(results.errors(evaluation), rel=1e-6)
+    evaluation, *paths = exported(meters, tmp_path)
+    for path in paths:
+        assert results.errors(omep.Study(path).evaluate()) == pytest.approx(results.errors(evaluation), rel=1e-6)
 
 
 def test_each_sensor_names_its_origin(tmp_path):

@@ -20,9 +20,14 @@ children of a vertex, and C is never inverted, so buses that inject exactly zero
     a reading:      S ← (I + w β mᵀ) S (I + w m βᵀ) − w β βᵀ
 
 and a row's variance is mᵀS m − βᵀM β. The way up leaves T, m and w on a tape, which the way down reads backwards.
+
+The tape of a very large tree would not stay in the processor's cache. Such a tree is cut into stretches: the way up
+keeps only the sums at the start of each, and the way down goes up each stretch again before it comes down.
 """
 
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from omep.accuracy.radial.lanes import (
     LANES,
@@ -58,6 +63,7 @@ class Tree(NamedTuple):
     parent_slot: Ints
     slots: int
     is_leaf: Bools
+    stretch_start: Ints
     source_spread: Floats  # (2,): the source's voltage at one standard deviation
     reading_start: Ints
     reading_rows: Floats  # (readings, 4)
@@ -69,9 +75,10 @@ class Tree(NamedTuple):
 
 
 def tape_size(tree: Tree) -> int:
-    """The floats of workspace that `smooth` may need."""
-    blocks = tree.slots + len(tree.slot)
-    return LANES * (_BLOCK * blocks + _ROW * (len(tree.reading_rows) + len(tree.target_rows)))
+    """The floats of workspace that `smooth` may need: slots for M, for S and for each checkpoint, then the tape."""
+    starts = tree.stretch_start
+    rows = np.diff(tree.reading_start[starts] + tree.target_start[starts])
+    return LANES * int(_BLOCK * tree.slots * (len(starts) + 1) + (_BLOCK * np.diff(starts) + _ROW * rows).max())
 
 
 @inlined
@@ -110,10 +117,10 @@ def _sees_current(rows: Floats, row: int) -> bool:
 
 
 @inlined
-def _up(tree: Tree, present: Ints, tape: Floats, end: int) -> int:
-    """Sum the tree into the source's slot, and return where the tape ends."""
+def _up(tree: Tree, present: Ints, tape: Floats, end: int, first: int, stop: int) -> int:
+    """Sum these vertices into their parents' slots, and return where the tape ends."""
     readings, targets = tree.reading_rows, tree.target_rows
-    for vertex in range(len(tree.slot)):
+    for vertex in range(first, stop):
         slot, parent_slot = _BLOCK * tree.slot[vertex], _BLOCK * tree.parent_slot[vertex]
         subtree = symmetric(constant(tree.own, _BLOCK * vertex, 4, 4))
         if not tree.is_leaf[vertex]:
@@ -152,12 +159,23 @@ def _up(tree: Tree, present: Ints, tape: Floats, end: int) -> int:
 
 
 @inlined
-def _down(tree: Tree, present: Ints, tape: Floats, end: int, level: float, variances: Floats, batch: int) -> Any:
-    readings, targets, tally = tree.reading_rows, tree.target_rows, no_targets()
-    for vertex in range(len(tree.slot) - 1, -1, -1):
+def _down(
+    tree: Tree,
+    present: Ints,
+    tape: Floats,
+    end: int,
+    first: int,
+    stop: int,
+    tally: Any,
+    level: float,
+    variances: Floats,
+    batch: int,
+) -> Any:
+    readings, targets = tree.reading_rows, tree.target_rows
+    for vertex in range(stop - 1, first - 1, -1):
         end -= _BLOCK
         transfer = load(tape, end, 4, 4)
-        outside = symmetric(load(tape, _BLOCK * tree.parent_slot[vertex], 4, 4))
+        outside = symmetric(load(tape, _BLOCK * (tree.slots + tree.parent_slot[vertex]), 4, 4))
         posterior = symmetric(transfer @ (outside @ transfer.T + _coupling(tree, vertex)))
 
         variance = zeros(1, 1)
@@ -180,7 +198,7 @@ def _down(tree: Tree, present: Ints, tape: Floats, end: int, level: float, varia
                 pull = w * (posterior @ m)
                 half = pull + (0.5 * w * (m.T @ pull - 1.0)) * beta
                 posterior = symmetric(posterior + beta @ half.T + half @ beta.T)
-        store_upper(tape, _BLOCK * tree.slot[vertex], posterior)
+        store_upper(tape, _BLOCK * (tree.slots + tree.slot[vertex]), posterior)
     return tally
 
 
@@ -200,11 +218,23 @@ def smooth(
     `scores` (batches, 5, LANES) receives the figures of `Scores`, and `variances` (targets, batches × LANES) those of
     all targets, unless it is empty. `present` (candidates + 1,) and `tape` are workspace.
     """
-    first_free = _BLOCK * tree.slots
+    bank, last = _BLOCK * tree.slots, len(tree.stretch_start) - 2
     for batch in range(len(scores)):
         read_batch(masks, columns, batch, present)
-        end = _up(tree, present, tape, first_free)
-        spread = above(constant(tree.source_spread, 0, 2, 1), zeros(2, 1))
-        information = spread.T @ symmetric(load(tape, 0, 4, 4)) @ spread
-        store_upper(tape, 0, inverse(1.0 + information) * (spread @ spread.T))
-        store_tally(scores, batch, _down(tree, present, tape, end, level, variances, batch))
+        tally = no_targets()
+        for step in range(2 * last + 1):
+            stretch = min(step, 2 * last - step)
+            if step != last:
+                checkpoint = bank * (2 + stretch)
+                source, to = (0, checkpoint) if step < last else (checkpoint, 0)
+                for at in range(0, bank, _BLOCK):
+                    store_upper(tape, to + at, load(tape, source + at, 4, 4))
+            first, stop = tree.stretch_start[stretch], tree.stretch_start[stretch + 1]
+            end = _up(tree, present, tape, bank * (3 + last), first, stop)
+            if step == last:
+                spread = above(constant(tree.source_spread, 0, 2, 1), zeros(2, 1))
+                information = spread.T @ symmetric(load(tape, 0, 4, 4)) @ spread
+                store_upper(tape, bank, inverse(1.0 + information) * (spread @ spread.T))
+            if step >= last:
+                tally = _down(tree, present, tape, end, first, stop, tally, level, variances, batch)
+        store_tally(scores, batch, tally)

@@ -24,6 +24,8 @@ from omep.accuracy.radial.schedule import closed_targets, reading_devices, sched
 from omep.accuracy.rows import Rows
 from omep.arrays import Bools, Complexes, Floats, Ints, Sparse
 
+_LONGEST_TAPE, _STRETCH = 5_000, 256  # vertices
+
 
 @dataclass(frozen=True, eq=False)
 class _Edges:
@@ -60,7 +62,7 @@ def flatten(island: Island) -> Tree:
     reading_order, reading_start = plan.rows(reading_vertex, island.readings.owner)
     target_vertex, target_rows = _local_rows(island.targets.rows, network, edges)
     target_order, target_start = plan.rows(target_vertex, island.targets.rows.owner)
-    (source,) = network.source_nodes
+    (source,), count = network.source_nodes, len(plan.order)
     return Tree(
         own=_own_blocks(network, edges)[plan.order].reshape(-1, 16),
         impedance=_rotations(edges.impedance[plan.order]).reshape(-1, 4),
@@ -68,6 +70,7 @@ def flatten(island: Island) -> Tree:
         parent_slot=plan.parent_slot,
         slots=plan.slots,
         is_leaf=plan.is_leaf,
+        stretch_start=np.append(np.arange(0, count, count if count <= _LONGEST_TAPE else _STRETCH), count),
         source_spread=np.asarray(network.source_spread[2 * source : 2 * source + 2].sum(axis=1)),
         reading_start=reading_start,
         reading_rows=reading_rows[reading_order],

@@ -53,6 +53,15 @@ class Skeleton:
         is_anchored = np.array([vertex.is_anchored for vertex in self._vertices])
         return np.unique(island.targets.rows.owner[is_anchored[self._homes(island.targets.rows)]])
 
+    def loop_contrast(self, island: Island) -> float:
+        """How many times its own variance the finest reading on a loop varies without meters, from a few draws."""
+        has_tie = np.array([any(kind == "tie" for kind, _ in vertex.down) for vertex in self._vertices])
+        on_loops = island.readings.matrix[has_tie[self._homes(island.readings)]]
+        if not on_loops.shape[0]:
+            return 0.0
+        draws = np.random.default_rng(0).standard_normal((island.network.errors, 32))
+        return float(np.square(on_loops @ island.network.deviation(draws)).mean(axis=1).max())
+
     def _homes(self, rows: Rows) -> Ints:
         if not len(rows.owner):
             return rows.owner

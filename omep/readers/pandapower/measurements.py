@@ -14,7 +14,7 @@ from pandapower import pandapowerNet
 
 from omep.grid.model import BASE_MVA, Grid, Measurement, Quantity
 from omep.readers.pandapower.tables import KINDS, MODELLED, element_names, in_service, numbers
-from omep.readers.sensors import Sensor, base_ka, reversed_flow, with_sensors
+from omep.readers.sensors import PSEUDO, Sensor, base_ka, reversed_flow, with_sensors
 
 _SIDED = ("line", "trafo", "trafo3w")
 _QUANTITIES: dict[str, Quantity] = {quantity: quantity for quantity in get_args(Quantity)}
@@ -25,6 +25,7 @@ def with_measurements(grid: Grid, net: pandapowerNet) -> Grid:
     table = net.get("measurement")
     if not isinstance(table, pd.DataFrame) or table.empty:
         return grid
+    table = table[[not name.startswith(PSEUDO) for name in element_names(table, "name")]]
     at_bus = _elements_by_bus(net)
     sensors: list[Sensor] = []
     left_out: dict[str, list[str]] = defaultdict(list)

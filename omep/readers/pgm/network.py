@@ -52,7 +52,17 @@ def read_pgm(path: Path, text: str) -> PgmNetwork:
         raise GridError(f"{path}: the power-grid-model file is damaged ({cause}). {_REMEDY}") from error
     limit_buses(path, len(dataset.get("node", ())))
     refuse(path.name, list(_faults(dataset, list(document["data"]))))
-    return PgmNetwork(path.name, dataset)
+    return PgmNetwork(path.name, _without_forecasts(dataset, document["data"]))
+
+
+def _without_forecasts(dataset: Any, written: dict[str, Any]) -> Any:
+    """An export lists forecasts as sensors with the attribute "pseudo". They are no meters."""
+    kept = dict(dataset)
+    for component in set(SENSORS) & set(written):
+        is_meter = [not (isinstance(sensor, dict) and "pseudo" in sensor) for sensor in written[component]]
+        if not all(is_meter):
+            kept[component] = dataset[component][is_meter]
+    return kept
 
 
 def _faults(dataset: Any, listed: list[str]) -> Iterator[str]:

@@ -12,12 +12,10 @@ from typing import Any
 
 from omep.accuracy.readings import ONE_WATT
 from omep.grid.model import BASE_MVA, Grid
-from omep.readers.sensors import base_ka
+from omep.readers.sensors import PSEUDO, base_ka
 from omep.reports.exports.readings import Reading, forecasts, meter_readings
 from omep.reports.exports.request import NotApplicableError, Request, logger, warn_of
 from omep.reports.files import File
-
-PSEUDO = "pseudo:"  # starts the name of each measurement that is no meter's
 
 _NAME = "pandapower.json"
 _SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}

@@ -1,0 +1,143 @@
+"""What must hold on any grid."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import omep
+from omep.accuracy.devices import CATALOG
+from omep.scoring import with_each
+from tests import feeders
+from tests.accuracy.evaluators import errors_of, random_masks, study_on
+from tests.random_grids import random_grid, random_network
+
+SHAPES = {
+    "tree": {},
+    "zero impedances": {"stiff": True},
+    "islands": {"islands": 3},
+    "loops": {"loops": 2},
+    "loops of zero impedance": {"loops": 2, "stiff": True},
+    "sources": {"sources": 3},
+}
+any_shape = pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+
+
+def assert_evaluators_agree(grid, seed, **options):
+    """Between sources of equal voltage, a flow of nearly zero can send an island to the general evaluator."""
+    fast = "chosen" if len(grid.sources.ids) > len(omep.inspect(grid).islands) else "radial"
+    radial, general = (study_on(kind, grid, **options)._model.searched for kind in (fast, "general"))
+    masks = random_masks(seed, 11, radial.candidates)
+    np.testing.assert_allclose(radial.errors(masks), general.errors(masks), rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(radial.scores(masks, 0.3).table, general.scores(masks, 0.3).table, rtol=1e-5, atol=1e-6)
+
+
+@any_shape
+@pytest.mark.parametrize("seed", range(6))
+def test_the_evaluators_agree(shape, seed):
+    assert_evaluators_agree(random_grid(seed, buses=20, **shape), seed)
+
+
+@any_shape
+def test_the_evaluators_agree_on_every_device_and_on_shared_errors(shape):
+    grid = random_grid(7, buses=15, **shape)
+    assert_evaluators_agree(grid, 0, devices=list(CATALOG), existing=["3"])
+    assert_evaluators_agree(
+        grid, 0, devices=list(CATALOG), shared_errors=[{"elements": ["load"]}, {"elements": ["sgen"]}]
+    )
+
+
+@pytest.mark.parametrize("feeder", [feeders.unbalanced_feeder, feeders.four_wire_feeder])
+@pytest.mark.parametrize("devices", [["bus_meter"], list(CATALOG)], ids=["bus meters", "all devices"])
+def test_the_evaluators_agree_on_three_phases(feeder, devices, tmp_path):
+    assert_evaluators_agree(omep.load_grid(feeder(tmp_path)), 0, devices=devices)
+
+
+def test_the_evaluators_agree_on_a_three_phase_ring(tmp_path):
+    assert_evaluators_agree(omep.load_grid(feeders.unbalanced_feeder(tmp_path)), 0, scenarios=[{"close": ["line:tie"]}])
+
+
+@pytest.mark.parametrize(("seed", "kind"), [(0, "general"), (1, "radial")])
+def test_a_loop_that_carries_almost_no_current_goes_to_the_general_evaluator(seed, kind):
+    (block,) = omep.Study(random_grid(seed, buses=20, sources=3))._model.searched.blocks
+    assert block.evaluator.kind == kind
+
+
+def test_a_dense_mesh_goes_to_the_general_evaluator():
+    (island,) = omep.inspect(random_grid(0, buses=30, loops=45)).islands
+    assert island.evaluator == "general"
+
+
+def test_a_kernel_that_loses_its_digits_is_not_used(monkeypatch):
+    from omep.accuracy.radial import wide_tree
+
+    honest = wide_tree._blocks
+    monkeypatch.setattr(wide_tree, "_blocks", lambda matrices: honest([1.001 * matrix for matrix in matrices]))
+    (block,) = omep.Study(random_grid(0, loops=1))._model.searched.blocks
+    assert block.evaluator.kind == "general"
+
+
+@any_shape
+@pytest.mark.parametrize("kind", ["radial", "general"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_meter_never_hurts(shape, kind, seed):
+    evaluator = study_on(kind, random_grid(seed, **shape), devices=["bus_meter", "current_sensor"])._model.searched
+    for mask in random_masks(seed, 5, evaluator.candidates):
+        before, after = evaluator.errors(mask[None]), evaluator.errors(with_each(mask, np.arange(len(mask)), True))
+        assert (after <= before * (1 + 1e-6) + 1e-6).all()
+        assert mask.all() or (after < 0.999 * before).any()
+
+
+@any_shape
+@pytest.mark.parametrize("seed", range(3))
+def test_renumbering_changes_nothing(shape, seed):
+    network = random_network(seed, buses=16, **shape)
+    one, other = (errors_of(omep.Study(own.solve()).evaluate([2, 9, 15])) for own in (network, network.shuffled(seed)))
+    for first, second in zip(one, other, strict=True):
+        assert first == pytest.approx(second, rel=1e-5, abs=1e-6)
+
+
+@any_shape
+@pytest.mark.parametrize("kind", ["radial", "general"])
+def test_additions_equal_whole_scores(shape, kind):
+    evaluator = study_on(kind, random_grid(1, **shape), existing=["4"])._model.searched
+    mask, added = random_masks(0, 4, evaluator.candidates)[1], np.arange(evaluator.candidates)[::-1]
+    expected = evaluator.scores(with_each(mask, added, True), 0.5).table
+    np.testing.assert_allclose(evaluator.additions(mask, added, 0.5).table, expected, rtol=1e-5, atol=1e-9)
+
+
+@any_shape
+def test_a_tangent_touches_at_its_placement_and_bounds_every_other(shape):
+    evaluator = study_on("radial", random_grid(2, **shape), existing=["4"])._model.searched
+    masks, targets = random_masks(3, 30, evaluator.candidates), np.arange(evaluator.target_count)
+    precision = evaluator.ratios(masks) ** -2.0
+    for index in (0, 9):
+        tangents = evaluator.tangents(masks[index].astype(float), targets)
+        bound = tangents.base + masks @ tangents.slopes.T
+        np.testing.assert_allclose(bound[index], precision[index], rtol=1e-5)
+        assert (bound >= precision * (1 - 1e-6)).all()
+
+
+@pytest.mark.parametrize("shape", [{}, {"loops": 2}], ids=["narrow", "wide"])
+def test_a_score_does_not_depend_on_its_batch_or_on_the_threads(shape):
+    study = omep.Study(random_grid(0, buses=40, **shape))
+    masks = random_masks(0, 2003, len(study.candidates))
+    together = study.score(masks)
+    assert np.array_equal(together, study.score(masks, jobs=3))
+    assert np.array_equal(together[::-1], study.score(masks[::-1]))
+    assert np.array_equal(together[1001:1002], study.score(masks[1001:1002]))
+
+
+def test_a_tree_in_stretches_gives_the_same_errors(monkeypatch):
+    grid, masks = random_grid(0, buses=40), random_masks(0, 20, 40)
+    whole = omep.Study(grid)._model.searched.errors(masks)
+    monkeypatch.setattr("omep.accuracy.radial.tree._LONGEST_TAPE", 0)
+    monkeypatch.setattr("omep.accuracy.radial.tree._STRETCH", 7)
+    assert np.array_equal(omep.Study(grid)._model.searched.errors(masks), whole)
+
+
+def test_an_evaluator_that_has_been_used_can_go_to_another_process():
+    evaluator = study_on("general", random_grid(0))._model.searched
+    masks = random_masks(0, 3, evaluator.candidates)
+    expected = evaluator.errors(masks)
+    assert np.array_equal(pickle.loads(pickle.dumps(evaluator)).errors(masks), expected)
