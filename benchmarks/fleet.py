@@ -75,7 +75,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--quick", action="store_true")
     is_quick = parser.parse_args().quick
-    count, in_part = (14, 4) if is_quick else (1000, 200)
+    count, in_part = (14, 4) if is_quick else (1000, 300)
     nets = [simbench_network(code).net for code in SIMBENCH[: 1 if is_quick else None]]
     nets += [named_network(name).net for name in KERBER]
 

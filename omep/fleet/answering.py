@@ -24,6 +24,7 @@ from omep.planning.running import DEFAULT_PROOF_SECONDS, new_run
 from omep.planning.settings import Request
 from omep.search.exact.master import cost_step
 from omep.search.greedy import prefixes, steps
+from omep.search.methods import method_named
 from omep.search.problem import Budget, Outcome, Problem, ranked
 from omep.search.run import Run
 
@@ -45,6 +46,7 @@ def answer(model: Model, request: Request, question: Question, spent: float, int
         seed=request.seed,
         warnings=model.study.warnings,
     )
+    method_named(request.method).load()  # not on the time of a worker's first grid
     run = new_run(None if request.time_limit is None else request.time_limit - spent, interrupted)
     problem = replace(problem, run=run)
     if question.kind == "targets":

@@ -18,7 +18,6 @@ from omep.fleet.pool import Work
 from omep.version import __version__
 
 _CONNECT_SECONDS = 5
-_FRESH_SECONDS = 0.5  # for which a list of the workers is taken to hold
 
 _interrupted: set[str] = set()  # in a worker: the runs that were told to stop
 
@@ -30,7 +29,7 @@ class Cluster:
         self._listed = -math.inf
 
     def workers(self) -> Sequence[str]:
-        if time.monotonic() - self._listed > _FRESH_SECONDS:
+        if time.monotonic() - self._listed >= pool.LIST_SECONDS:
             self._workers = []
             with suppress(OSError):
                 if self._client.status == "running":

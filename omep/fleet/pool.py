@@ -16,6 +16,7 @@ Work = Callable[[Callable[[], bool]], Any]
 
 _ATTEMPTS = 2  # a worker may die of something else, but hardly two in a row
 _POLL_SECONDS = 0.2
+LIST_SECONDS = 0.5  # the oldest that a pool's list of workers may be
 PATIENCE_SECONDS = 60.0  # without any worker
 
 CRASHED = (
@@ -74,6 +75,7 @@ def completed(
         else:
             time.sleep(_POLL_SECONDS)
 
+        retries = len(again)
         for worker, (future, name, work, attempt) in list(running.items()):
             if worker not in alive:
                 future.cancel()
@@ -87,3 +89,5 @@ def completed(
                 again.append((name, work, attempt + 1))
             elif not interrupted():
                 yield name, CRASHED
+        if len(again) > retries:
+            time.sleep(LIST_SECONDS)  # or the second attempt might go to a worker that died with the first
