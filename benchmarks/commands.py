@@ -5,12 +5,15 @@ python -m benchmarks.commands [WORD]     runs those that contain WORD
 
 import json
 import os
+import re
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "grids"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared" / "grids"
 COMMANDS = [
     "--help",
     *(
@@ -19,14 +22,15 @@ COMMANDS = [
         for command in ("plan", "front", "compare")
     ),
     "plan lv_schutterwald",
+    "plan WORKED_EXAMPLE",
     "plan SHARED/opendss/ieee123/123Bus/IEEE123Master.dss",
     "plan SHARED/opendss/ieee8500/Master.dss",
     "plan simbench:1-MVLV-urban-all-0-sw",
 ]
 
 
-def measure(command: str) -> str:
-    words = [word.replace("SHARED", str(SHARED)) for word in command.split()]
+def measure(command: str, example: Path) -> str:
+    words = [word.replace("SHARED", str(SHARED)).replace("WORKED_EXAMPLE", str(example)) for word in command.split()]
     start = time.perf_counter()
     with subprocess.Popen(
         [sys.executable, "-m", "omep", *words, "--json"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
@@ -47,6 +51,11 @@ def measure(command: str) -> str:
 
 if __name__ == "__main__":
     print("| Command | Seconds | MB | Answer |\n|---|---|---|---|")
-    for command in COMMANDS:
-        if "".join(sys.argv[1:]) in command and ("SHARED" not in command or SHARED.exists()):
-            print(measure(command), flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        example = Path(folder) / "study.toml"
+        example.write_text(
+            re.findall(r"(?s)```toml.*?\n(.*?)```", (ROOT / "docs" / "studies.md").read_text("utf-8"))[0]
+        )
+        for command in COMMANDS:
+            if "".join(sys.argv[1:]) in command and ("SHARED" not in command or SHARED.exists()):
+                print(measure(command, example), flush=True)

@@ -28,9 +28,8 @@ def measure(grid: str, voltage: float, current: float) -> None:
     plan = study.plan()
     seconds = time.perf_counter() - start
     greedy = (study.plan(method=method).count for method in ("greedy-minimax", "greedy"))
-    print(
-        f"| {grid} | {voltage:g} | {current:g} | {' | '.join(map(str, greedy))} | {plan.count} | {plan.lower_bound:g} | {seconds:.2f} |"
-    )
+    cells = (grid, f"{voltage:g}", f"{current:g}", *greedy, plan.count, f"{plan.lower_bound:g}", f"{seconds:.2f}")
+    print(f"| {' | '.join(map(str, cells))} |")
 
 
 if __name__ == "__main__":

@@ -80,9 +80,7 @@ def by_scenarios() -> None:
     masks = masks_for(studies[0], 2048)
     times = least_seconds(*(partial(study.score, masks) for study in studies))
     kinds = {block.evaluator.kind for block in studies[-1]._model.searched.blocks}
-    print(
-        f"\nmv_oberrhein, all {len(CATALOG)} device types ({masks.shape[1]:,} candidates), evaluator: {', '.join(kinds)}"
-    )
+    print(f"\nmv_oberrhein, all {len(CATALOG)} device types ({masks.shape[1]:,} candidates): {', '.join(kinds)}")
     for count, seconds in zip(counts, times, strict=True):
         print(f"{count:8} scenarios{seconds / len(masks) * 1e6:9.1f} µs a placement{seconds / times[0]:7.1f} times one")
 
@@ -92,16 +90,14 @@ def by_width() -> None:
     meshed.switch["closed"] = True
     grids = {"mv_oberrhein, all switches closed": meshed}
     grids |= {name.split("/")[0]: OPENDSS / name for name in FEEDERS if (OPENDSS / name).exists()}
-    print(f"\n{'':34}{'buses':>7}{'radial µs':>11}{'general µs':>12}{'ratio':>7}")
+    print(f"\n{'':34}{'sites':>7}{'radial µs':>11}{'general µs':>12}{'ratio':>7}")
     for name, source in grids.items():
         radial = omep.Study(source)
         general = omep.Study(radial.grid)
         general._model.states = {"base": LinearState(radial.grid, general._model.uncertainty, radial=False)}
         masks = masks_for(radial, 32)
         fast, slow = least_seconds(partial(radial.score, masks), partial(general.score, masks), repeats=3)
-        print(
-            f"{name:34}{len(radial.grid.buses.ids):7,}{fast / 32 * 1e6:11,.0f}{slow / 32 * 1e6:12,.0f}{slow / fast:7.1f}"
-        )
+        print(f"{name:34}{masks.shape[1]:7,}{fast / 32 * 1e6:11,.0f}{slow / 32 * 1e6:12,.0f}{slow / fast:7.1f}")
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ def least_seconds(*works: Callable[[], object], repeats: int = 7) -> list[float]
 
 
 def textbook(state: LinearState, devices: list[Device]) -> Callable[[], Floats]:
-    """The Cholesky factor of the dense 2n × 2n gain matrix, then a solve for 2n rows. Building the matrix is not timed."""
+    """Cholesky of the dense 2n × 2n gain matrix, then a solve for 2n rows. Building the matrix is not timed."""
     network = linearize(state.grid, Uncertainty())
     (jacobian, spread), (by_voltage, _) = network.equations, network.outputs
     forecasts = sparse.diags_array(1 / np.maximum(np.sqrt(spread.power(2).sum(axis=1)), FINEST_SIGMA)) @ jacobian
@@ -73,9 +73,7 @@ def measure(name: str) -> None:
         peer = PowerGridModel(Meters(FlowModel(study.grid, Uncertainty()), state.readings(devices)))
         ways = (lambda way=way: peer.simulate(MONTE_CARLO_RUNS, way) for way in ("iterative_linear", "newton_raphson"))
         sampled = min(least_seconds(*ways, repeats=1))
-        print(
-            f"  power-grid-model       {sampled:10.1f} s for {MONTE_CARLO_RUNS:,} runs: {sampled / each:,.0f} times as long"
-        )
+        print(f"  power-grid-model       {sampled:10.1f} s for {MONTE_CARLO_RUNS:,} runs: {sampled / each:,.0f} times")
         (ga,) = study.compare(METERS, methods=["ga"], objective="mse", jobs=1).methods
         print(f"  a whole GA run         {ga.seconds / ga.evaluations * 1e6:10.1f} µs an individual")
 

@@ -16,7 +16,7 @@ def some_failing(ratios: Floats, level: float, count: int, seed: int) -> Ints:
 
 
 def shortlist(problem: Problem, mask: Bools, room: Ints, targets: Ints, size: int) -> Ints:
-    """The candidates of `room` that promise most for their cost: on each of the targets, and on all of them together."""
+    """The candidates of `room` that promise most for their cost: on each target, and on all together."""
     if len(room) <= size:
         return room
     gains = problem.evaluator.tangents(mask.astype(float), targets).gains[:, room] / problem.costs[room]

@@ -133,7 +133,8 @@ def test_one_id_is_not_read_as_its_digits():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_keywords_override_the_file(tmp_path, encoding):
-    text = 'grid = "case33bw"\r\n[targets]\r\nmax_current_error_pct = 9\r\nmax_voltage_error_pct = 0.3\r\n[search]\r\nmeters = 2\r\n'
+    text = 'grid = "case33bw"\r\n[targets]\r\nmax_current_error_pct = 9\r\n'
+    text += "max_voltage_error_pct = 0.3\r\n[search]\r\nmeters = 2\r\n"
     study = omep.Study(write(tmp_path, text, encoding=encoding), max_current_error_pct=7)
     plan = study.plan()
     assert (plan.buses[0].target_pct, plan.branches[0].target_pct, plan.count) == (0.3, 7, 2)
