@@ -1,7 +1,10 @@
 """Reads the files of `pandapower.to_json`."""
 
+import copy
 import json
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandapower
 
@@ -23,5 +26,21 @@ def read_json(path: Path, text: str) -> PandapowerNetwork:
         # The oldest files are a bare dictionary of tables.
         if document.get("_class") != "pandapowerNet" and not isinstance(document.get("bus"), dict):
             raise GridError(f"{path}: this JSON file is not a pandapower net. Write one with pandapower.to_json.")
-        net = pandapower.from_json_string(screened(str(path), document), convert=False)
+        # Most of the time for a small net would go into making and decoding its many empty tables.
+        tables, start = document.get("_object"), None
+        is_current = isinstance(tables, dict) and tables.get("format_version") == _empty_net().format_version
+        if is_current and text.count("pandapowerNet") == 1:  # a net within the net would fill `start` too
+            start = copy.deepcopy(_empty_net())
+            document["_object"] = {key: own for key, own in tables.items() if not (key in start and _is_empty(own))}
+        net = pandapower.from_json_string(screened(str(path), document), convert=False, empty_dict_like_object=start)
         return PandapowerNetwork(path.name, upgraded(net))
+
+
+@cache
+def _empty_net() -> Any:
+    return pandapower.create_empty_network()
+
+
+def _is_empty(table: Any) -> bool:
+    content = table.get("_object") if isinstance(table, dict) and table.get("_class") == "DataFrame" else None
+    return isinstance(content, str) and content.endswith('"index":[],"data":[]}')
