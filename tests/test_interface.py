@@ -26,6 +26,10 @@ def field_names(kind, prefix=""):
                     yield from field_names(inner, f"{prefix}{member.name}.")
 
 
+def parameters(function):
+    return [name for name in inspect.signature(function).parameters if not name.startswith("_")]
+
+
 def interface():
     found = {"methods": list(METHODS), "options": list(Settings.model_fields)}
     for name, command in typer.main.get_command(app).commands.items():
@@ -35,10 +39,10 @@ def interface():
         if is_dataclass(value) and name != "Grid":
             found[name] = list(field_names(value))
         else:
-            found[name] = list(inspect.signature(value).parameters) if inspect.isfunction(value) else []
+            found[name] = parameters(value) if inspect.isfunction(value) else list(getattr(value, "model_fields", ()))
     for name, method in inspect.getmembers(omep.Study, inspect.isfunction):
         if not name.startswith("_"):
-            found[f"Study.{name}"] = list(inspect.signature(method).parameters)
+            found[f"Study.{name}"] = parameters(method)
     return {name: " ".join(words) for name, words in found.items()}
 
 

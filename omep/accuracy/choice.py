@@ -32,11 +32,6 @@ class Chooser:
     may_be_radial: bool
     _skeletons: dict[bool, Skeleton | None] = field(default_factory=dict)
 
-    @property
-    def kind(self) -> str:
-        is_radial = self.may_be_radial and (self.is_simple_tree or self._skeleton(False) is not None)
-        return RadialEvaluator.kind if is_radial else GeneralEvaluator.kind
-
     def evaluator(self, island: Island) -> IslandEvaluator:
         if self.may_be_radial and self.is_simple_tree:
             return RadialEvaluator(island, flatten(island), self.network.nodes)

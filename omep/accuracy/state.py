@@ -40,10 +40,6 @@ class LinearState:
             self._islands.append((Chooser(part, is_simple_tree, radial), columns))
             self._island_of_column[columns] = index
 
-    @property
-    def evaluator_kinds(self) -> list[str]:
-        return [chooser.kind for chooser, _ in self._islands]
-
     def readings(self, instruments: Sequence[Instrument]) -> Readings:
         return readings_of(self.grid, self.quantities, instruments, self.has_direction)
 

@@ -4,15 +4,15 @@ A tree's equations are eliminated from the leaves to the source. That makes no f
 currents towards the source, and the second carries the voltages outwards. Loops only add entries to the same sweeps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from omep.accuracy.rows import pairs
 from omep.arrays import Complexes, Floats, Ints, Sparse
+from omep.compiling import compiled
 from omep.grid.model import Grid
 from omep.grid.topology import Topology, topology
 
@@ -60,8 +60,8 @@ class Sweep:
         return np.asarray(_sweep(np.ascontiguousarray(right), into, tuple(lower), tuple(upper), out_of))
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
-def _sweep(right: Complexes, into: Ints, lower: _Triangle, upper: _Triangle, out_of: Ints) -> Complexes:
+@compiled(fastmath={"contract"})
+def _sweep(right: Complexes, into: Ints, lower: tuple[Any, ...], upper: tuple[Any, ...], out_of: Ints) -> Complexes:
     nodes, runs = right.shape
     work, total = np.empty((2 * nodes, runs)), np.empty(runs)
     for node in range(nodes):

@@ -88,9 +88,12 @@ class Directory:
         if not at or self.buses.knows(text):
             return Device(self.types[BUS_METER.name], self.buses.find(text))
         kind = self.type(name)
-        word, slash, branch = place.rpartition("/")
-        if not slash or self.buses.knows(place):
-            word, branch = place, ""
+        # Ids can hold slashes themselves, so the text is cut where it gives a bus and a branch.
+        cuts = [(place, ""), *((place[:cut], place[cut + 1 :]) for cut, char in enumerate(place) if char == "/")]
+        known = [(word, rest) for word, rest in cuts if self.buses.knows(word.strip())]
+        word, branch = next(
+            (cut for cut in known if not cut[1] or self.branches.knows(cut[1].strip())), (known or cuts)[-1]
+        )
         bus = self.buses.find(word.strip())
         wanted = self.branches.find(branch.strip()) if branch else None
         places = self.places(kind, self.site_of[bus])

@@ -58,7 +58,7 @@ def front_of_stages(model: Model, request: Request, problem: Problem, order: Int
         order = np.append(order, np.fromiter(steps(problem, "summed", prefixes(problem, order)[-1]), dtype=np.int64))
     counts = np.union1d(np.linspace(0, len(order), _MOST_STAGES).round().astype(np.int64), [count])
     masks = prefixes(problem, order)[counts]
-    curve = [Outcome(mask, proven=is_proven and own == count) for mask, own in zip(masks, counts, strict=True)]
+    curve = [Outcome(mask, proven=is_proven and int(own) == count) for mask, own in zip(masks, counts, strict=True)]
     if problem.size and np.ptp(problem.costs) > 0:
         return _described(
             model, request, problem.within(Budget(cost=math.inf)), FoundFront(masks, masks @ problem.costs, curve)

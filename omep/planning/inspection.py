@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from omep.accuracy.state import LinearState
 from omep.accuracy.targets import scored_nodes, scored_terminals
-from omep.accuracy.uncertainty import Uncertainty
-from omep.arrays import Floats
+from omep.arrays import Floats, Ints
 from omep.errors import counted, listing
 from omep.grid.model import BASE_MVA, Grid
 from omep.grid.rings import find_rings
 from omep.grid.topology import topology
+from omep.planning.faults import Faults
 from omep.planning.loading import load_grid
-from omep.planning.resolution import rating_warning
+from omep.planning.model import Model
+from omep.planning.resolution import rating_warning, resolve
 from omep.planning.results import Inspection, IslandFacts
 
 _USUAL_VOLTAGE_PU = (0.9, 1.1)
@@ -34,13 +34,13 @@ def inspect(grid: Any) -> Inspection:
 
     source_island = np.zeros(len(grid.sources.ids), dtype=np.int64)
     source_island[grid.sources.source] = graph.island[grid.nodes.site[grid.sources.node]]
-    evaluators = LinearState(grid, Uncertainty()).evaluator_kinds
+    evaluators = _evaluators(grid, graph.island)
     islands = tuple(
         IslandFacts(
             sources=tuple(name for name, own in zip(grid.sources.ids, source_island, strict=True) if own == island),
             buses=int((graph.island[grid.buses.site] == island).sum()),
             loops=int(loops),
-            evaluator=evaluators[island],
+            evaluator=evaluators.get(island, "radial"),
         )
         for island, loops in enumerate(graph.loops)
     )
@@ -72,6 +72,14 @@ def inspect(grid: Any) -> Inspection:
         warnings=(*grid.warnings, *filter(None, [rating_warning(grid)]), *_strain(grid, loading)),
         grid=grid,
     )
+
+
+def _evaluators(grid: Grid, island: Ints) -> dict[int, str]:
+    """The evaluator that each island with a target gets in a study with the defaults."""
+    model = Model(resolve(grid, {}, Faults()))
+    site = grid.nodes.site[np.append(scored_nodes(grid), grid.terminals.node[scored_terminals(grid)])]
+    blocks = model.intact(model.study.sites.candidates, model.installed).blocks
+    return {int(island[site[block.targets[0]]]): block.evaluator.kind for block in blocks}
 
 
 def _strain(grid: Grid, loading: Floats) -> list[str]:

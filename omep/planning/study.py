@@ -18,7 +18,7 @@ from omep.planning.faults import Faults, Key, keyword
 from omep.planning.loading import load_grid
 from omep.planning.model import Model
 from omep.planning.question import logger
-from omep.planning.record import grid_hash
+from omep.planning.record import grid_hash, provenance
 from omep.planning.resolution import check_request, resolve
 from omep.planning.results import Comparison, Evaluation, Front, Placement, Plan, Sweep, Tradeoff
 from omep.planning.running import job_count, one_blas_thread
@@ -231,9 +231,9 @@ class Study:
         """The required devices and those of `at`, each once, and without those that exist."""
         study, faults = self._model.study, Faults(self._name)
         if isinstance(at, os.PathLike) or (isinstance(at, str) and Path(at).suffix.casefold() == ".json"):
-            words, saved_hash = saved_meters(Path(at))
-            if saved_hash not in (None, grid_hash(self.grid)):
-                logger.warning(f"{at} was made for another grid, or the grid has changed since.")
+            words, warnings = saved_meters(Path(at), provenance(study, self._request())["record"])
+            for warning in warnings:
+                logger.warning(warning)
             devices = faults.each(str(at), words, study.directory.device)
         else:
             words = [meter.id for meter in at.meters] if isinstance(at, Placement) else _words(at)

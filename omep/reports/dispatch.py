@@ -89,7 +89,9 @@ def _files(result: Result) -> Iterator[File]:
     views = _views(result)
     yield File(f"{views.stem}.json", as_json(result).encode())
     if isinstance(result, StudyResult):
-        yield File("rerun.toml", tomli_w.dumps(result.record.study).encode())
+        # A check of a plan often goes into the plan's folder, and must leave its study alone.
+        name = "rerun.toml" if views.stem == "plan" else f"rerun-{views.stem}.toml"
+        yield File(name, tomli_w.dumps(result.record.study).encode())
     for location in views.files:
         yield from resolve_name(f"omep.reports.{location}")(result)
 

@@ -12,7 +12,7 @@ from omep.search.exact.budget import BudgetProver
 from omep.search.exact.prover import Allowance
 from omep.search.greedy import Rule, filled, plan_greedily, prefixes, steps
 from omep.search.local import improved
-from omep.search.nsga2 import Archive, evolve_front, trimmed
+from omep.search.nsga2 import evolve_front, trimmed
 from omep.search.options import SearchOptions
 from omep.search.pareto import non_dominated
 from omep.search.problem import Budget, FoundFront, Outcome, Problem, ranked
@@ -35,22 +35,12 @@ def search_front(problem: Problem, options: SearchOptions, proof_effort: float) 
     seeds = np.vstack([_greedy_plans(problem, rule, options) for rule in _RULES[: 1 if problem.is_large else None]])
     limits = _limits(budget, seeds @ weights)
     curve = _polished(problem, limits, seeds)
-    archive = Archive(problem.size, 3)
     seeds = np.vstack([*(outcome.mask for outcome in curve), seeds])
-    for generation in evolve_front(
-        archive.recording(partial(_objectives, problem)),
-        options.allowed(problem),
-        lambda masks, rng: trimmed(masks, weights, budget, rng),
-        seeds,
-        options,
-        problem.seed,
-    ):
-        run.progress("Evolving the front", generation, options.generations)
-        if generation < options.generations and run.must_stop():
-            break
-
-    curve = _proven(problem, limits, np.vstack([seeds, archive.masks]), Allowance(run, effort=proof_effort))
-    return _found(problem, limits, curve, archive.masks)
+    evolved = evolve_front(
+        problem, partial(_objectives, problem), lambda masks, rng: trimmed(masks, weights, budget, rng), seeds, options
+    )
+    curve = _proven(problem, limits, np.vstack([seeds, evolved]), Allowance(run, effort=proof_effort))
+    return _found(problem, limits, curve, evolved)
 
 
 def front_by_method(problem: Problem, search: Callable[[Problem], Outcome]) -> FoundFront:

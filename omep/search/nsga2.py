@@ -1,6 +1,6 @@
 """NSGA-II on pymoo, over placements as masks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ Repair = Callable[[Bools, np.random.Generator], Bools]
 
 def nsga2(problem: Problem, options: SearchOptions) -> Outcome:
     """Evolve the front of cost, voltage error and current error, and pick the plan from all that was scored."""
-    run, allowed = problem.run, options.allowed(problem)
+    allowed = options.allowed(problem)
     best, best_value = None, np.inf
     budget = problem.budget or Budget()
 
@@ -46,76 +46,53 @@ def nsga2(problem: Problem, options: SearchOptions) -> Outcome:
     seeds = prefixes(
         problem, np.fromiter(steps(problem, "summed", allowed=allowed) if options.head_start else (), np.int64)
     )
-    archive = Archive(problem.size, 3)
-    for generation in evolve_front(
-        archive.recording(objectives),
-        allowed,
-        lambda masks, rng: trimmed(masks, problem.costs, budget, rng),
-        seeds,
-        options,
-        problem.seed,
-    ):
-        run.progress("Evolving the front", generation, options.generations)
-        if generation < options.generations and run.must_stop():
-            break
+    front = evolve_front(
+        problem, objectives, lambda masks, rng: trimmed(masks, problem.costs, budget, rng), seeds, options
+    )
     if best is None:
-        best = completed(problem, archive.masks[ranked(problem.scores(archive.masks).excess)[0]])
-    return Outcome(filled(problem, best, allowed), front=lambda: archive.masks)
-
-
-class Archive:
-    """The placements that no other one scored so far dominates."""
-
-    def __init__(self, candidates: int, objectives: int) -> None:
-        self.masks, self.values = np.empty((0, candidates), dtype=bool), np.empty((0, objectives))
-
-    def recording(self, objectives: Objectives) -> Objectives:
-        def record(masks: Bools) -> Floats:
-            values = objectives(masks)
-            all_masks, all_values = np.vstack([self.masks, masks]), np.vstack([self.values, values])
-            kept = non_dominated(all_values)
-            self.masks, self.values = all_masks[kept], all_values[kept]
-            return values
-
-        return record
+        best = completed(problem, front[ranked(problem.scores(front).excess)[0]])
+    return Outcome(filled(problem, best, allowed), front=lambda: front)
 
 
 def evolve_front(
-    objectives: Objectives, allowed: Bools, repair: Repair, seeds: Bools, options: SearchOptions, seed: int
-) -> Iterator[int]:
-    """Run NSGA-II from the seeds and random placements, and yield each generation's number once it is scored."""
-    rng = np.random.default_rng(seed)
+    problem: Problem, objectives: Objectives, repair: Repair, seeds: Bools, options: SearchOptions
+) -> Bools:
+    """Run NSGA-II from the seeds and random placements. Returns those that no other one that it scored dominates."""
+    allowed, rng = options.allowed(problem), np.random.default_rng(problem.seed)
     # Counts are spread evenly in their logarithm, as the first few meters change most.
     shares = np.exp(rng.uniform(-np.log(allowed.sum() + 1), 0.0, (options.population, 1)))
     first = np.vstack([seeds, repair((rng.random((options.population, len(allowed))) < shares) & allowed, rng)])
-    first_values = objectives(first)
-    yield 0
+    front, front_values = first[:1], objectives(first[:1])
 
     class Placements(PymooProblem):  # type: ignore[misc]
         def _evaluate(self, masks: Bools, out: dict[str, Any], *_: Any, **__: Any) -> None:
             # Crowding in the logarithm spreads the population over small errors as well as large ones.
-            out["F"] = np.log(objectives(masks.astype(bool)) + 1e-9)
+            out["F"] = np.log(archived(masks.astype(bool)) + 1e-9)
 
-    start = Population.new(
-        X=first, F=np.log(first_values + 1e-9), G=np.empty((len(first), 0)), H=np.empty((len(first), 0))
-    )
-    start.apply(lambda individual: individual.evaluated.update("FGH"))
+    def archived(masks: Bools) -> Floats:
+        nonlocal front, front_values
+        values = objectives(masks)
+        front, front_values = np.vstack([front, masks]), np.vstack([front_values, values])
+        kept = non_dominated(front_values)
+        front, front_values = front[kept], front_values[kept]
+        return values
+
     algorithm = NSGA2(
         pop_size=options.population,
         n_offsprings=options.population // 2,
-        sampling=start,
+        sampling=Population.new(X=first),
         mating=_Mating(allowed, repair, options),
         eliminate_duplicates=_Distinct(),
     )
-    algorithm.setup(
-        Placements(n_var=len(allowed), n_obj=first_values.shape[1], vtype=bool), seed=seed, termination=NoTermination()
-    )
-    algorithm.next()
-    for generation in range(1, options.generations + 1):
+    placements = Placements(n_var=problem.size, n_obj=front_values.shape[1], vtype=bool)
+    algorithm.setup(placements, seed=problem.seed, termination=NoTermination())
+    for generation in range(options.generations + 1):
         algorithm.next()
-        if algorithm.termination.force_termination:  # no new placement is left to try
-            return
-        yield generation
+        problem.run.progress("Evolving the front", generation, options.generations)
+        is_exhausted = algorithm.termination.force_termination  # no new placement is left to try
+        if is_exhausted or (generation < options.generations and problem.run.must_stop()):
+            break
+    return front
 
 
 def trimmed(masks: Bools, costs: Floats, budget: Budget, rng: np.random.Generator) -> Bools:

@@ -4,26 +4,22 @@ import numpy as np
 
 from omep.arrays import Bools, Floats
 from omep.search.genetic.evolution import evolve, seeded
-from omep.search.nsga2 import Archive, Objectives, evolve_front
+from omep.search.nsga2 import Objectives, evolve_front
 from omep.search.options import SearchOptions
+from omep.search.pareto import non_dominated
 from omep.search.problem import Problem, ranked
 
 WEIGHTS = np.linspace(1.0, 0.0, 11)  # of the first objective
 
 
 def by_nsga2(problem: Problem, objectives: Objectives, count: int, options: SearchOptions) -> Bools:
-    allowed, archive = options.allowed(problem), Archive(problem.size, 2)
+    allowed = options.allowed(problem)
 
     def at_count(masks: Bools, rng: np.random.Generator) -> Bools:
         keys = masks + rng.random(masks.shape) - 2 * ~allowed
         return np.asarray(keys >= np.partition(keys, -count, axis=1)[:, [-count]])
 
-    none = np.empty((0, problem.size), dtype=bool)
-    for generation in evolve_front(archive.recording(objectives), allowed, at_count, none, options, problem.seed):
-        problem.run.progress("Evolving the front", generation, options.generations)
-        if generation < options.generations and problem.run.must_stop():
-            break
-    return archive.masks
+    return evolve_front(problem, objectives, at_count, np.empty((0, problem.size), dtype=bool), options)
 
 
 def by_weights(problem: Problem, objectives: Objectives, count: int, options: SearchOptions) -> Bools:
@@ -33,9 +29,8 @@ def by_weights(problem: Problem, objectives: Objectives, count: int, options: Se
         for index, weight in enumerate(WEIGHTS):
             problem.run.progress("Evolving weighted sums", index, len(WEIGHTS))
             winners.append(_weighted(problem, objectives, weight, count, options))
-    archive = Archive(problem.size, 2)
-    archive.recording(objectives)(np.array(winners))
-    return archive.masks
+    masks = np.array(winners)
+    return np.asarray(masks[non_dominated(objectives(masks))])
 
 
 def _weighted(problem: Problem, objectives: Objectives, weight: float, count: int, options: SearchOptions) -> Bools:

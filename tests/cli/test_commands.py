@@ -107,6 +107,16 @@ def test_a_saved_plan_is_read_back(omep, tmp_path):
         assert json.loads(omep("evaluate", "cigre_lv", "--at", at, "--json"))["buses"] == plan["buses"]
 
 
+def test_a_check_in_the_plans_folder_keeps_its_study_and_warns_of_other_options(omep, tmp_path, caplog):
+    omep("plan", "case33bw", "--meters", 3, "--max-current-error", 2, "--out", tmp_path)
+    study = (tmp_path / "rerun.toml").read_text()
+    omep("evaluate", tmp_path / "rerun.toml", "--at", tmp_path)
+    assert "other options" not in caplog.text
+    omep("evaluate", "case33bw", "--at", tmp_path, "--out", tmp_path)
+    assert "other options: max_current_error_pct." in caplog.text
+    assert (tmp_path / "rerun.toml").read_text() == study
+
+
 def test_a_write_that_fails_leaves_the_old_file_whole(tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")

@@ -3,12 +3,10 @@
 import csv
 import json
 import signal
-import sys
 
 import pytest
 
 import omep
-from omep.cli import main
 from tests.feeders import sequence_net
 from tests.fleet.fleets import write_fleet
 
@@ -16,19 +14,10 @@ pytestmark = pytest.mark.usefixtures("here")
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
+def command(tmp_path, monkeypatch, omep):
     monkeypatch.chdir(tmp_path)
     write_fleet(tmp_path / "grids", 3)
-
-    def run(words, status=0):
-        monkeypatch.setattr(sys, "argv", ["omep", "fleet", *words.split()])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        printed = capsys.readouterr()
-        assert ended.value.code == status, printed.err
-        return printed.err if status == 2 else printed.out
-
-    return run
+    return lambda words, status=0: omep("fleet", *words.split(), status=status)
 
 
 def rows(path):

@@ -127,6 +127,14 @@ def test_names_stand_for_ids_if_they_are_unique_and_ids_come_first():
         study.evaluate("twin")
 
 
+def test_ids_may_hold_slashes():
+    grid = random_grid(0, buses=3)
+    buses, branches = replace(grid.buses, ids=("a", "a/b", "c/1")), [f"k/{own}" for own in grid.branches.ids]
+    grid = replace(grid, buses=buses, branches=replace(grid.branches, ids=tuple(branches)))
+    study = omep.Study(grid, devices=["feeder_meter", "transformer_meter", "voltage_sensor"])
+    assert [meter.id for meter in study.evaluate(study.candidates).meters] == study.candidates
+
+
 def test_one_id_is_not_read_as_its_digits():
     assert [meter.bus for meter in omep.Study(named_grid("case33bw"), existing="12").evaluate("23").meters] == ["23"]
 

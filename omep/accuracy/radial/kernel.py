@@ -44,8 +44,9 @@ from omep.accuracy.radial.lanes import (
     symmetric,
     zeros,
 )
-from omep.accuracy.radial.tally import compiled, inlined, no_targets, read_batch, store_tally, tallied
+from omep.accuracy.radial.tally import no_targets, read_batch, store_tally, tallied
 from omep.arrays import Bools, Floats, Ints
+from omep.compiling import inlined, kernel
 
 _BLOCK = 16  # vectors in a 4 × 4 matrix
 _ROW = 5  # vectors that a row leaves on the tape
@@ -202,7 +203,7 @@ def _down(
     return tally
 
 
-@compiled
+@kernel
 def smooth(
     tree: Tree,
     masks: Bools,

@@ -1,29 +1,12 @@
 """What both kernels do around the smoothing: read a batch of masks, and sum the targets' variances into scores."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 
 from omep.accuracy.radial.lanes import LANES, above, constant, maximum, sqrt, store, zeros
 from omep.arrays import Bools, Floats, Ints
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def inlined(function: _Function) -> _Function:
-    """Without numba's runtime, which would count references to the arrays at every call."""
-    return cast(_Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
-
-
-def compiled(function: _Function) -> _Function:
-    """Compiled once and cached on disk, or compiled in every process where no folder can be written."""
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**options)(function))
+from omep.compiling import inlined
 
 
 @inlined

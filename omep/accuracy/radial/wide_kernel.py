@@ -13,8 +13,9 @@ into the tape count vectors.
 from typing import Any, NamedTuple
 
 from omep.accuracy.radial.lanes import LANES, constant, from_bits, identity, inverse, load, store, zeros
-from omep.accuracy.radial.tally import compiled, inlined, no_targets, read_batch, store_tally, tallied
+from omep.accuracy.radial.tally import no_targets, read_batch, store_tally, tallied
 from omep.arrays import Bools, Floats, Ints
+from omep.compiling import inlined, kernel
 
 
 class Blocks(NamedTuple):
@@ -267,7 +268,7 @@ def _down(tree: WideTree, present: Ints, tape: Floats, end: int, level: float, v
     return tally
 
 
-@compiled
+@kernel
 def smooth(
     tree: WideTree,
     masks: Bools,

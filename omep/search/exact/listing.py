@@ -6,11 +6,11 @@ a round. Scoring one takes microseconds, so it is faster to score them all.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from omep.arrays import Bools, Floats, Ints
+from omep.compiling import compiled
 from omep.search.exact.cuts import Cut
 from omep.search.problem import COST_TOLERANCE
 
@@ -63,7 +63,7 @@ class Listing:
         return listed[:count]
 
 
-@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _search(
     path: _Path,
     depth: int,
@@ -133,7 +133,7 @@ def _search(
     return depth, count
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _last_choices(
     weights: NDArray[np.float32], cuts: NDArray[np.int32], lacks: NDArray[np.float32], branches: Ints, found: int
 ) -> int:
@@ -149,7 +149,7 @@ def _last_choices(
     return found
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _fewest_choices(
     weights: NDArray[np.float32],
     cuts: NDArray[np.int32],
