@@ -24,6 +24,7 @@ def draw(charts: Sequence[Chart]) -> Figure:
             )
         axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
         axes.set_yscale("log" if chart.log_y else "linear")
+        axes.locator_params("x", nbins=5)
         axes.grid(alpha=0.25)
         axes.legend(fontsize="small")
     return figure
