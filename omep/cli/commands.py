@@ -73,7 +73,7 @@ def compare(
     budget: Money = None,
     objective: Objective = None,
     methods: Annotated[_Words, flag("The methods (greedy-minimax, greedy, ga, nsga2, auto).", "A,B")] = None,
-    repeats: Annotated[int, flag("Seeds for each method that draws random numbers (3).", "N")] = 3,
+    repeats: Annotated[int | None, flag("Seeds for each method that draws random numbers (3).", "N")] = None,
     study: StudyFlags,
     run: RunFlags,
     search: SearchFlags,
@@ -90,13 +90,13 @@ def compare(
 def evaluate(grid: GridArgument, *, at: At = None, study: StudyFlags, run: RunFlags, output: Output) -> None:
     """Show how accurate a placement is, bus by bus, and what the loss of each meter would do."""
     with terminal(output) as screen:
-        screen.show(screen.study(grid, study).evaluate(placement(at)))
+        screen.show(screen.study(grid, study, run).evaluate(placement(at)))
 
 
 def inspect(grid: GridArgument, *, study: StudyFlags, run: RunFlags, output: Output) -> None:
     """Show what was read: sizes, islands, loops, the power flow, and problems in the data or the study."""
     with terminal(output) as screen:
-        screen.show(omep.inspect(screen.study(grid, study).grid))
+        screen.show(omep.inspect(screen.study(grid, study, run).grid))
 
 
 def sweep(
@@ -124,8 +124,8 @@ def sweep(
 def tradeoff(
     grid: GridArgument,
     *,
-    priority: Annotated[list[str], flag("The buses that matter most.", "IDS")],
-    meters: Annotated[int, flag("How many meters to place.", "K")],
+    priority: Annotated[_Words, flag("The buses that matter most.", "IDS")] = None,
+    meters: Annotated[int | None, flag("How many meters to place.", "K")] = None,
     study: StudyFlags,
     run: RunFlags,
     search: SearchFlags,
@@ -133,10 +133,11 @@ def tradeoff(
 ) -> None:
     """Trade the voltage accuracy of priority buses against the others', by --method nsga2 or weighted."""
     with terminal(output) as screen:
-        given: dict[str, Any] = asdict(run) | {"method": run.method or "nsga2"}
         opened = screen.study(grid, study)
         screen.show(
-            opened.tradeoff(split(priority), meters, **given, options=search.options(), progress=screen.progress)
+            opened.tradeoff(
+                split(priority) or None, meters, **asdict(run), options=search.options(), progress=screen.progress
+            )
         )
 
 

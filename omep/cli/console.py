@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from omep.cli.flags import Output, StudyFlags, flag_name
+from omep.cli.flags import Output, RunFlags, StudyFlags, flag_name
 from omep.reports.terminal import line
 
 if TYPE_CHECKING:
@@ -33,13 +33,20 @@ class Terminal(logging.Handler):
         )
         self._task = self.bar.add_task("Reading the grid", total=None)
 
-    def study(self, grid: str, flags: StudyFlags) -> "Study":
-        """Also makes the output folder, so that a bad one is reported before the search."""
+    def study(self, grid: str, flags: StudyFlags, unused: RunFlags | None = None) -> "Study":
+        """Also makes the output folder, so that a bad one is reported before the search.
+
+        A command without a search takes its flags too, so that a script can pass them to all. They are checked.
+        """
+        from omep.planning.running import job_count
         from omep.planning.study import Study
         from omep.reports.files import make_folder
 
         study = Study.__new__(Study)
         study._open(grid, flags.three_phase, flags.options(), flag_name)
+        if unused is not None:
+            job_count(unused.jobs)
+            study._request(method=unused.method, seed=unused.seed, time_limit=unused.time_limit)
         self.warn(*study.warnings)
         if self._output.out is not None:
             make_folder(self._output.out)

@@ -1,7 +1,6 @@
 """Search methods side by side, on one problem."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from statistics import median, median_low
 
@@ -22,13 +21,13 @@ from omep.search.pareto import hypervolume
 from omep.search.problem import Problem
 from omep.search.run import Progress, Run
 
-DEFAULT_METHODS = ("greedy-minimax", "greedy", "ga", "nsga2", "auto")
+_DEFAULT_METHODS = ("greedy-minimax", "greedy", "ga", "nsga2", "auto")
+_DEFAULT_REPEATS = 3
 
 
-def compare(
-    model: Model, request: Request, methods: Sequence[str], repeats: int, jobs: int, progress: Progress | None
-) -> Comparison:
+def compare(model: Model, request: Request, jobs: int, progress: Progress | None) -> Comparison:
     """Run r uses the seed `request.seed + r`. A method that draws no random numbers runs once."""
+    methods, repeats = tuple(dict.fromkeys(request.methods or _DEFAULT_METHODS)), request.repeats or _DEFAULT_REPEATS
     for name in methods:
         problem = question.problem_of(model, request.model_copy(update={"method": name}), Run())
     reach = question.out_of_reach(model, jobs)

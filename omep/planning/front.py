@@ -24,17 +24,14 @@ _LEAST_METERS, _MOST_IF_UNREACHABLE = 10, 30
 
 
 def front(model: Model, request: Request, jobs: int, progress: Progress | None) -> Front:
-    """`request.meters` or `request.budget` says how far the front goes."""
     from omep.search.front import front_by_method, search_front
 
-    sites = model.study.sites
-    if request.meters is not None:
-        request = request.model_copy(
-            update={"meters": min(request.meters, len(sites.required) + len(sites.candidates))}
-        )
+    room = len(model.study.sites.required) + len(model.study.sites.candidates)
+    most = None if request.max_meters is None else min(request.max_meters, room)
+    extent = request.model_copy(update={"meters": most, "budget": request.max_cost})
     time_limit = request.time_limit or (DEFAULT_PROOF_SECONDS if request.method == "exact" else None)
     with running(time_limit, progress) as run:
-        problem = question.problem_of(model, request, run, jobs)
+        problem = question.problem_of(model, extent, run, jobs)
         reach = question.out_of_reach(model, jobs)
         problem = problem.within(problem.budget or _useful_budget(problem, reach is None))
         if request.method in ("auto", "exact", "nsga2") and problem.size:
@@ -59,7 +56,7 @@ def front_of_stages(model: Model, request: Request, problem: Problem, order: Int
     counts = np.union1d(np.linspace(0, len(order), _MOST_STAGES).round().astype(np.int64), [count])
     masks = prefixes(problem, order)[counts]
     curve = [Outcome(mask, proven=is_proven and int(own) == count) for mask, own in zip(masks, counts, strict=True)]
-    if problem.size and np.ptp(problem.costs) > 0:
+    if request.meters is None and problem.size and np.ptp(problem.costs) > 0:
         return _described(
             model, request, problem.within(Budget(cost=math.inf)), FoundFront(masks, masks @ problem.costs, curve)
         )

@@ -15,6 +15,7 @@ from omep.planning.running import running
 from omep.planning.settings import Request
 from omep.scoring import with_each
 from omep.search.greedy import prefixes, steps
+from omep.search.methods import method_named
 from omep.search.problem import Budget, Problem, ranked
 from omep.search.run import Progress, Run
 
@@ -25,7 +26,11 @@ def plan(model: Model, request: Request, jobs: int, progress: Progress | None) -
     with running(request.time_limit, progress) as run:
         problem = question.problem_of(model, request, run, jobs)
         reach = question.out_of_reach(model, jobs)
-        warnings = () if reach is None else (question.reach_warning(reach),)
+        warnings: tuple[str, ...] = () if reach is None else (question.reach_warning(reach),)
+        if method_named(request.method).proves and any(map(request.options.get, ("skip_leaves", "skip_empty_buses"))):
+            warnings += (
+                f'"{request.method}" skips no site. To rule some out, use the filter not-leaves or not-empty.',
+            )
         for warning in warnings:
             question.logger.warning(warning)
         has_budget = problem.budget is not None

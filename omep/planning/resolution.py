@@ -13,7 +13,7 @@ from omep.planning.catalog import device_types
 from omep.planning.directory import Directory
 from omep.planning.faults import Faults, Key
 from omep.planning.scenarios import solve_scenarios
-from omep.planning.settings import Request, Settings
+from omep.planning.settings import EITHER_OR, Request, Settings
 from omep.planning.sites import Sites, resolve_sites
 from omep.planning.traits import SiteTraits
 from omep.search.methods import method_named
@@ -80,13 +80,19 @@ def check_request(request: Request, faults: Faults) -> None:
     known = [member.name for member in fields(SearchOptions)]
     for name in set(request.options).difference(known):
         faults.add(("search", "options", name), f'there is no option "{name}".{did_you_mean(name, known)}')
+    options = SearchOptions()
     try:
-        SearchOptions(**{name: value for name, value in request.options.items() if name in known})
+        options = SearchOptions(**{name: value for name, value in request.options.items() if name in known})
     except StudyError as error:
         faults.add(("search", "options"), str(error))
-    faults.each(("search", "method"), [request.method], method_named)
-    if request.meters is not None and request.budget is not None:
-        faults.add(("search", "budget"), "a number of meters and a budget are both given. Give one of the two.")
+    faults.each(("search", "methods"), request.methods or (), method_named)
+    for method in faults.each(("search", "method"), [request.method], method_named):
+        for name, fixed in method.preset.items():
+            if getattr(options, name) not in (fixed, getattr(SearchOptions(), name)):
+                faults.add(("search", "method"), f'"{request.method}" has its own {name}. Use "ga" to choose one.')
+    for count, money in EITHER_OR:
+        if getattr(request, count) is not None and getattr(request, money) is not None:
+            faults.add(("search", money), "a number of meters and a cost are both given. Give one of the two.")
 
 
 def _check_errors(grids: list[Grid], settings: Settings, faults: Faults) -> None:

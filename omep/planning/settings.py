@@ -92,6 +92,20 @@ class Request(Section):
     time_limit: Annotated[float, BeforeValidator(_not_yes_or_no), Field(gt=0)] | None = None
     options: Mapping[str, Any] = Field(default_factory=dict)
 
+    # Of one command each: front, compare, sweep and tradeoff.
+    max_meters: Whole | None = None
+    max_cost: NotNegative | None = None
+    methods: Ids | None = None
+    repeats: Annotated[Whole, Field(ge=1)] | None = None
+    voltage_targets_pct: tuple[Positive, ...] | None = None
+    current_targets_pct: tuple[Positive, ...] | None = None
+    forecast_errors_pct: tuple[NotNegative, ...] | None = None
+    priority: Ids | None = None
+    tradeoff_method: Literal["nsga2", "weighted"] | None = None
+
+
+EITHER_OR = (("meters", "budget"), ("max_meters", "max_cost"))  # of a `Request`
+
 
 class Settings(Section):
     max_voltage_error_pct: Positive = 0.15

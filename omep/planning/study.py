@@ -23,9 +23,8 @@ from omep.planning.resolution import check_request, resolve
 from omep.planning.results import Comparison, Evaluation, Front, Placement, Plan, Sweep, Tradeoff
 from omep.planning.running import job_count, one_blas_thread
 from omep.planning.saved_plan import saved_meters
-from omep.planning.settings import Objective, Request, Settings
+from omep.planning.settings import EITHER_OR, Objective, Request, Settings
 from omep.planning.study_file import StudyFile, is_study_file
-from omep.search.methods import method_named
 from omep.search.options import SearchOptions
 from omep.search.run import Progress
 
@@ -148,11 +147,9 @@ class Study:
         progress: Progress | None = None,
     ) -> Front:
         """The Pareto front of count (or cost), voltage error and current error, and the best ratio at each count."""
-        renamed = {"meters": "max_meters", "budget": "max_cost"}
         request = self._request(
-            Faults(lambda key: self._name((renamed.get(str(key[0]), key[0]), *key[1:]))),
-            meters=max_meters,
-            budget=max_cost,
+            max_meters=max_meters,
+            max_cost=max_cost,
             method=method,
             objective="ratio",
             seed=seed,
@@ -167,7 +164,7 @@ class Study:
         *,
         budget: float | None = None,
         methods: Sequence[str] | None = None,
-        repeats: int = 3,
+        repeats: int | None = None,
         objective: Objective | None = None,
         seed: int | None = None,
         jobs: int | None = None,
@@ -175,16 +172,18 @@ class Study:
         options: SearchOptions | None = None,
         progress: Progress | None = None,
     ) -> Comparison:
-        """Several methods on the same question as `plan`. `time_limit` applies to each run."""
-        names = tuple(dict.fromkeys([methods] if isinstance(methods, str) else methods or comparison.DEFAULT_METHODS))
-        faults = Faults(self._name)
-        faults.each(("methods",), names, method_named)
-        if not isinstance(repeats, int) or repeats < 1:
-            faults.add(("repeats",), f"{repeats!r} is not allowed: it should be at least 1.")
+        """Several methods on the same question as `plan`, with 3 `repeats`. `time_limit` applies to each run."""
         request = self._request(
-            faults, meters=meters, budget=budget, objective=objective, seed=seed, time_limit=time_limit, options=options
+            meters=meters,
+            budget=budget,
+            methods=methods or None,
+            repeats=repeats,
+            objective=objective,
+            seed=seed,
+            time_limit=time_limit,
+            options=options,
         )
-        return comparison.compare(self._model, request, names, repeats, job_count(jobs), progress)
+        return comparison.compare(self._model, request, job_count(jobs), progress)
 
     def sweep(
         self,
@@ -203,16 +202,23 @@ class Study:
 
         By default, both targets go from half to twice the study's, and the forecast error from half to 1.5 times.
         """
-        request = self._request(method=method, seed=seed, time_limit=time_limit, options=options)
-        voltage, current, forecast = list(voltage_targets_pct), list(current_targets_pct), list(forecast_errors_pct)
-        return sweep.sweep(self._model, request, voltage, current, forecast, job_count(jobs), progress)
+        request = self._request(
+            voltage_targets_pct=tuple(voltage_targets_pct) or None,
+            current_targets_pct=tuple(current_targets_pct) or None,
+            forecast_errors_pct=tuple(forecast_errors_pct) or None,
+            method=method,
+            seed=seed,
+            time_limit=time_limit,
+            options=options,
+        )
+        return sweep.sweep(self._model, request, job_count(jobs), progress)
 
     def tradeoff(
         self,
-        priority: Iterable[str | int],
-        meters: int,
+        priority: Iterable[str | int] | None = None,
+        meters: int | None = None,
         *,
-        method: str = "nsga2",
+        method: str | None = None,
         seed: int | None = None,
         jobs: int | None = None,
         time_limit: float | None = None,
@@ -220,12 +226,24 @@ class Study:
         progress: Progress | None = None,
     ) -> Tradeoff:
         """The front of the `priority` buses' voltage error against the others', by "nsga2" or by "weighted" GAs."""
-        faults = Faults(self._name)
-        buses = faults.each(("priority",), _words(priority), self._model.study.directory.buses.find)
+        faults = Faults(lambda key: self._name(("method",) if key == ("tradeoff_method",) else key))
         request = self._request(
-            faults, meters=meters, objective="ratio", seed=seed, time_limit=time_limit, options=options
+            faults,
+            priority=priority,
+            meters=meters,
+            tradeoff_method=method,
+            objective="ratio",
+            seed=seed,
+            time_limit=time_limit,
+            options=options,
         )
-        return tradeoff.tradeoff(self._model, request, buses, method, job_count(jobs), progress)
+        buses = faults.each(("priority",), request.priority or (), self._model.study.directory.buses.find)
+        if request.meters is None:
+            faults.add(("meters",), "a trade-off needs a number of meters. Give one.")
+        faults.refuse()
+        return tradeoff.tradeoff(
+            self._model, request.model_copy(update={"priority": tuple(buses)}), job_count(jobs), progress
+        )
 
     def _devices(self, at: Meters) -> list[Device]:
         """The required devices and those of `at`, each once, and without those that exist."""
@@ -252,8 +270,8 @@ class Study:
             given["options"] = {name: value for name, value in asdict(given["options"]).items() if value is not None}
         elif "options" in given:
             given["options"] = {**base["options"], **given["options"]}
-        if "meters" in given or "budget" in given:
-            base |= {"meters": None, "budget": None}
+        for pair in EITHER_OR:
+            base |= dict.fromkeys(pair) if given.keys() & pair else {}
         named = Faults(lambda key: faults.place(key[1:]), faults.messages)
         request = named.validated(Request, base | given, ("search",))
         check_request(request, named)

@@ -1,6 +1,5 @@
 """The meters needed, against the targets and against the forecast error."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -9,12 +8,11 @@ import numpy as np
 
 from omep.planning import question
 from omep.planning.evaluation import fields_of, placements, rounded_cost
-from omep.planning.faults import Faults
 from omep.planning.model import Model
 from omep.planning.record import provenance
 from omep.planning.results import Sweep, SweepPoint
 from omep.planning.running import in_processes
-from omep.planning.settings import Request, Settings
+from omep.planning.settings import Request
 from omep.search.run import Progress, Run
 
 _TARGET_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
@@ -23,17 +21,9 @@ _SECONDS_A_POINT = 5.0
 _OPTIONS = ("max_voltage_error_pct", "max_current_error_pct", "forecast_error_pct")
 
 
-def sweep(
-    model: Model,
-    request: Request,
-    voltage: Sequence[float],
-    current: Sequence[float],
-    forecast: Sequence[float],
-    jobs: int,
-    progress: Progress | None,
-) -> Sweep:
+def sweep(model: Model, request: Request, jobs: int, progress: Progress | None) -> Sweep:
     """A point whose targets are out of reach holds every candidate, and does not meet them."""
-    settings = model.study.settings
+    settings, voltage, current = model.study.settings, request.voltage_targets_pct, request.current_targets_pct
     own_voltage, own_current = settings.max_voltage_error_pct, settings.max_current_error_pct
     if voltage or current:
         targets = list(product(voltage or [own_voltage], current or [own_current]))
@@ -41,13 +31,12 @@ def sweep(
         targets = [
             (rounded_cost(factor * own_voltage), rounded_cost(factor * own_current)) for factor in _TARGET_FACTORS
         ]
-    forecast = forecast or sorted({factor * settings.forecast_error_pct for factor in _FORECAST_FACTORS})
-    faults = Faults()
+    forecast = request.forecast_errors_pct or sorted(
+        {factor * settings.forecast_error_pct for factor in _FORECAST_FACTORS}
+    )
     points: list[dict[str, Any]] = [
         dict(zip(_OPTIONS, (*pair, error), strict=True)) for error, pair in product(forecast, targets)
     ]
-    points = [faults.validated(Settings, point).model_dump(include=set(_OPTIONS)) for point in points]
-    faults.refuse()
 
     changes = {
         "meters": None,

@@ -1,6 +1,5 @@
 """The voltage accuracy of priority buses against that of the others, at a fixed count."""
 
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,14 +16,10 @@ from omep.search.options import SearchOptions
 from omep.search.run import Progress
 
 
-def tradeoff(
-    model: Model, request: Request, priority: Sequence[str], method: str, jobs: int, progress: Progress | None
-) -> Tradeoff:
+def tradeoff(model: Model, request: Request, jobs: int, progress: Progress | None) -> Tradeoff:
     from omep.search.tradeoff import by_nsga2, by_weights
 
-    searches = {"nsga2": by_nsga2, "weighted": by_weights}
-    if method not in searches:
-        raise StudyError(f'There is no method "{method}" for a trade-off. Give "nsga2" or "weighted".')
+    priority, method = request.priority or (), request.tradeoff_method or "nsga2"
     is_voltage = np.array([target.branch is None for target in model.described])
     is_priority = np.array([not set(priority).isdisjoint(target.buses) for target in model.described])
     groups = np.array([is_priority, is_voltage & ~is_priority]).T
@@ -44,7 +39,7 @@ def tradeoff(
             squares = np.square(problem.evaluator.ratios(masks) * model.limits)
             return np.asarray(np.sqrt(squares @ groups / groups.sum(axis=0)))
 
-        masks = searches[method](problem, objectives, count, options)
+        masks = (by_nsga2 if method == "nsga2" else by_weights)(problem, objectives, count, options)
         evaluations, values = run.evaluations, objectives(masks)
     points = [
         TradeoffPoint(**fields_of(own), priority_error_pct=float(first), other_error_pct=float(second))

@@ -71,7 +71,11 @@ def front(result: Front) -> _Summary:
 def comparison(result: Comparison) -> _Summary:
     measure = {"ratio": "target ratio", "cost": "cost"}.get(result.measure, f'objective "{result.measure}"')
     shown = money if result.measure == "cost" else "{:.4g}".format
-    if result.bound is None:
+    if result.measure == "cost" and not any(own.meets_targets for own in result.methods):
+        yield line(
+            f"{result.grid.name}: the targets are out of reach. These are the costs of coming near them.", "bold"
+        )
+    elif result.bound is None:
         yield line(f"{result.grid.name}: the {measure} that each method reaches.", "bold")
     else:
         claim = "the proven least {} is {}" if result.bound_is_optimum else "the {} is at least {}"

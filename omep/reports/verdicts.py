@@ -46,22 +46,19 @@ def proof(plan: Plan) -> str:
         and not plan.record.study["sites"].keys() & {"site_costs", "devices"}
         and "device" not in plan.record.study
     )
+    required = len(plan.record.study["sites"].get("required", ()))
+    given = f", given the {counted(required, 'required meter')}" if required else ""
+    if plan.proven_optimal and plan.count == required:
+        return "No other is needed." if required else "None is needed."
     if plan.proven_optimal:
-        if not plan.count:
-            return "None is needed."
         return (
-            f"This is proven minimal: {plan.count - 1} cannot do it."
-            if by_count
-            else "This is proven minimal: no cheaper plan can do it."
+            f"This is proven minimal{given}: {f'{plan.count - 1} cannot' if by_count else 'no cheaper plan can'} do it."
         )
     if plan.lower_bound is None:
         return f'The method "{plan.method}" does not prove that fewer cannot do it.{stop}'
-    needed = (
-        f"At least {money(plan.lower_bound)} {'is' if plan.lower_bound == 1 else 'are'} needed"
-        if by_count
-        else f"Any plan costs at least {money(plan.lower_bound)}"
-    )
-    return f"{needed}; the proof did not close the gap.{stop}"
+    bound, verb = money(plan.lower_bound), "is" if plan.lower_bound == 1 else "are"
+    needed = f"At least {bound} {verb} needed" if by_count else f"Any plan costs at least {bound}"
+    return f"{needed}{given}; the proof did not close the gap.{stop}"
 
 
 def _proof_within_budget(plan: Plan) -> str:

@@ -80,7 +80,7 @@ def _greedy_plans(problem: Problem, rule: Rule, options: SearchOptions) -> Bools
 def _limits(budget: Budget, reached: Floats) -> Floats:
     if math.isfinite(budget.count):
         return np.arange(budget.count + 1.0)
-    costs = np.unique(np.append(reached, budget.cost).round(9))
+    costs = np.unique([float(f"{cost:.12g}") for cost in (*reached, budget.cost)])
     return np.unique(np.quantile(costs, np.linspace(0, 1, _MOST_COST_STEPS), method="nearest"))
 
 

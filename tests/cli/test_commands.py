@@ -19,6 +19,7 @@ BRIEF = ("--population", 12, "--generations", 3, "--jobs", 1)
 def test_plan_says_what_is_proven_and_writes_nothing_unasked(omep, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "4 meters meet the targets.\nThis is proven minimal: 3 cannot do it." in omep("plan", "case33bw")
+    assert "minimal, given the 2 required meters: 4 cannot" in omep("plan", "case33bw", "--required", "16,17")
     assert "does not prove" in omep("plan", "case33bw", "--method", "greedy")
     assert "no plan within the budget does better" in omep("plan", "case33bw", "--meters", 2)
     assert "no cheaper plan can do it" in omep("plan", "case33bw", "--devices", "bus_meter,feeder_meter")
@@ -56,6 +57,7 @@ def test_the_json_fields_of_the_interface(omep):
         (("front", "--max-meters", 3, *BRIEF), "5, 23"),
         (("compare", "--repeats", 1, *BRIEF), "the proven least cost is 4"),
         (("evaluate", "--at", "2,12,29"), "Tightest: line:23, with 12.0 % against 5.00 %"),
+        (("compare", "--methods", "greedy", "--max-voltage-error", 0.01, "--jobs", 1), "targets are out of reach"),
         (("inspect",), "0.9131 p.u., at bus 17"),
         (("sweep", "--current-targets", "0.01,5", "--forecast-errors", 20, "--jobs", 1), "out of reach"),
         (("tradeoff", "--priority", "17,32", "--meters", 2, *BRIEF), "at 17, 32 against"),
@@ -84,6 +86,7 @@ def test_targets_out_of_reach_exit_with_1_but_a_small_budget_with_0(omep):
         (("plan", "case33bw", "--coding", "ternary"), "ternary"),
         (("plan", "case33bw", "--meters", "many"), "--meters"),
         (("front", "case33bw", "--max-meters", -2), "--max-meters: -2"),
+        (("evaluate", "case33bw", "--method", "bogus"), "--method"),
         (("evaluate", "case33bw", "--at", "77"), '--at: there is no bus "77"'),
         (("evaluate", "case33bw", "--at", "absent.json"), "absent.json"),
         (("sweep", "case33bw", "--current-targets", "five"), "--current-targets"),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
 
 import omep
 from omep.planning.layout import PATHS
@@ -106,6 +107,10 @@ def test_a_wrong_option_is_named(options, message):
         (lambda study: study.plan(2, budget=3), "both given"),
         (lambda study: study.plan(objective="mse"), "needs a number of meters"),
         (lambda study: study.plan(2, objective="mse", method="exact"), "target ratio only"),
+        (lambda study: study.plan(method="ga-integer-roulette", options={"coding": "binary"}), "has its own coding"),
+        (lambda study: study.tradeoff([3]), "needs a number of meters"),
+        (lambda study: study.tradeoff([3], 2, method="ga"), "method: 'ga' is not allowed"),
+        (lambda study: study.sweep(current_targets_pct=[5, -1]), "current_targets_pct: -1"),
         (lambda study: study.plan(jobs=0), "jobs is 0"),
         (lambda study: study.plan(time_limit=-1), "time_limit"),
         (lambda study: study.compare(methods=["ga", "best"], repeats=0), "2 faults"),
@@ -180,6 +185,32 @@ def test_a_result_can_be_run_again_from_its_record(tmp_path):
     (tmp_path / "sites.csv").unlink()
     assert omep.Study(tmp_path / "rerun.toml").plan().to_dict() == plan.to_dict()
     assert (plan.record.seed, plan.record.omep_version) == (7, omep.__version__)
+
+
+@pytest.mark.parametrize(
+    ("command", "arguments"),
+    [
+        ("front", {"max_meters": 2, "method": "greedy"}),
+        ("compare", {"methods": ["random"], "repeats": 2, "meters": 2}),
+        ("sweep", {"current_targets_pct": [7], "forecast_errors_pct": [10]}),
+        (
+            "tradeoff",
+            {"priority": [17], "meters": 2, "method": "weighted", "options": omep.SearchOptions(generations=1)},
+        ),
+    ],
+)
+def test_every_search_can_be_run_again(command, arguments, tmp_path):
+    def placements(result):
+        return [own.meters for own in getattr(result, "points", None) or result.methods]
+
+    first = getattr(omep.Study(named_grid("case33bw")), command)(**arguments, jobs=1)
+    again = getattr(omep.Study(write(tmp_path, tomli_w.dumps(first.record.study))), command)(jobs=1)
+    assert (placements(again), again.record) == (placements(first), first.record)
+
+
+def test_a_front_does_not_end_at_the_plans_size():
+    study = omep.Study(named_grid("case33bw"), search={"meters": 2, "method": "greedy"})
+    assert (study.plan().count, study.front().curve[-1].count) == (2, 10)
 
 
 def test_a_changed_grid_is_noticed(tmp_path):

@@ -100,6 +100,12 @@ def test_a_front_over_cost_counts_the_required_meters():
     assert study.front(options=BRIEF).over == "cost"
 
 
+def test_unequal_costs_neither_move_a_proof_nor_drop_a_step(study):
+    assert omep.Study(study.grid, site_costs={2: 10}).plan(1).front.over == "count"
+    curve = omep.Study(study.grid, site_costs={2: 0.1 / 3}).front(max_cost=0.5, options=BRIEF).curve
+    assert [point.count for point in curve] == [0, 1, 1]
+
+
 def test_a_front_by_one_method_holds_that_methods_plans(study):
     curve = study.front(4, method="greedy").curve
     assert [point.target_ratio for point in curve] == pytest.approx(

@@ -70,6 +70,11 @@ def test_leaves_and_empty_buses_can_be_left_out(method):
         assert {meter.bus for meter in plan.meters} <= allowed < set(study.candidates)
 
 
+def test_a_proof_says_that_it_skips_no_site():
+    plan = omep.Study(named_grid("case33bw")).plan(options=omep.SearchOptions(skip_leaves=True))
+    assert "skips no site" in plan.warnings[-1]
+
+
 def test_the_rules_of_thumb_start_where_they_say():
     study = omep.Study(named_grid("mv_oberrhein"))
     assert {meter.bus for meter in study.plan(2, method="feeder-heads").meters} == {"39", "319"}
