@@ -2,7 +2,6 @@
 
 import glob
 import os
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from omep.fleet.folders import Finder, holds_results, is_aside
 from omep.grid.model import Grid
 from omep.planning.faults import Faults
 from omep.planning.study_file import StudyFile, is_study_file
+from omep.readers.loading import is_net, simbench_code
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Members:
 def members_of(grids: Any) -> Members:
     """A grid that is named twice counts once, and so does one that a study file in the fleet names."""
     finder = Finder()
-    if _is_net(grids) or not isinstance(grids, Iterable) or isinstance(grids, str):
+    if is_net(grids) or not isinstance(grids, Iterable) or isinstance(grids, str):
         grids = [grids]
     if isinstance(grids, Mapping):
         sources = {str(name): source for name, source in grids.items()}
@@ -53,7 +53,7 @@ def as_source(source: Any) -> Any:
     if not isinstance(source, str | os.PathLike):
         return source
     text = os.path.expanduser(source)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
-    if isinstance(source, str) and (_is_simbench(text) or not any(mark in text for mark in "./\\")):
+    if isinstance(source, str) and (simbench_code(text) is not None or not any(mark in text for mark in "./\\")):
         # A folder of results is often called after its grid, and must not hide the grid.
         is_there = os.path.isfile(text) or (os.path.isdir(text) and not _is_result_of(text))  # noqa: PTH112, PTH113
         return Path(text) if is_there else text.strip()
@@ -72,7 +72,7 @@ def _is_result_of(name: str) -> bool:
 def _expanded(given: Any, finder: Finder) -> Iterator[tuple[str, Any]]:
     source = as_source(given)
     if not isinstance(source, str | Path):
-        name = source.name if isinstance(source, Grid) else source.get("name") if _is_net(source) else None
+        name = source.name if isinstance(source, Grid) else source.get("name") if is_net(source) else None
         yield name if isinstance(name, str) and name else "grid", source
         return
     try:
@@ -101,13 +101,13 @@ def _grids_at(source: str | Path, finder: Finder) -> list[str] | list[Path]:
 
 
 def _matches(pattern: str) -> list[str | Path]:
-    if _is_simbench(pattern):
+    if (wanted := simbench_code(pattern)) is not None:
         try:
             import simbench
         except ImportError as error:
             raise MissingExtraError.naming("Reading a SimBench grid", "simbench") from error
-        wanted, codes = pattern.partition(":")[2].strip().casefold(), simbench.collect_all_simbench_codes()
-        return [f"simbench:{code}" for code in codes if fnmatchcase(code.casefold(), wanted)]
+        codes = simbench.collect_all_simbench_codes()
+        return [f"simbench:{code}" for code in codes if fnmatchcase(code.casefold(), wanted.casefold())]
     paths: list[str | Path] = [Path(path) for path in sorted(glob.glob(pattern, recursive=True))]  # noqa: PTH207
     if any(mark in pattern for mark in "./\\") or any(not _is_result_of(str(path)) for path in paths):
         return paths
@@ -132,11 +132,3 @@ def _named_by(path: Path) -> Iterator[Path]:
 def _unused(name: str, taken: Mapping[str, Any]) -> str:
     names = (name if number == 1 else f"{name} ({number})" for number in range(1, len(taken) + 2))
     return next(own for own in names if own not in taken)
-
-
-def _is_simbench(text: str) -> bool:
-    return text.strip().casefold().startswith("simbench:")
-
-
-def _is_net(source: Any) -> bool:
-    return "pandapower" in sys.modules and isinstance(source, sys.modules["pandapower"].pandapowerNet)

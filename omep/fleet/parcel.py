@@ -13,14 +13,15 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from omep.errors import GridError, OmepError, StudyError
-from omep.fleet.folders import parts_of
+from omep.fleet.folders import is_aside
 from omep.fleet.members import as_source
 from omep.fleet.scripts import script_files
 from omep.grid.model import Grid
 from omep.planning.faults import Faults
 from omep.planning.study_file import StudyFile, is_study_file
 from omep.readers.files import Format, read_bytes, recognize
-from omep.readers.loading import load_grid, read_network
+from omep.readers.folders import parts_of
+from omep.readers.loading import load_grid, read_network, simbench_code
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Parcel:
         if isinstance(grid, Files):
             grid = [grid.entry, sorted(grid.contents.items())]
         elif isinstance(grid, str):
-            grid = [grid, _version_of("simbench" if ":" in grid else "pandapower")]
+            grid = [grid, _version_of("pandapower" if simbench_code(grid) is None else "simbench")]
         options = sorted((name, value) for name, value in self.options.items() if name not in self.tables)
         tables = [(name, list(files.contents.values())) for name, files in sorted(self.tables.items())]
         return [grid, self.three_phase, options, tables]
@@ -80,7 +81,8 @@ class Parcel:
             # Not through `load_grid`, which would prefer a file of this name on the worker.
             from omep.readers.pandapower.catalogue import named_network, simbench_network
 
-            network = simbench_network(network.partition(":")[2].strip()) if ":" in network else named_network(network)
+            code = simbench_code(network)
+            network = named_network(network) if code is None else simbench_network(code)
         return load_grid(network if isinstance(network, Grid) else network.solve(), three_phase=self.three_phase)
 
 
@@ -110,8 +112,9 @@ def _packed(source: Any) -> Any:
     if not isinstance(source, Path):
         return read_network(source)
     if os.path.isdir(source):  # noqa: PTH112
+        parts = [file for file in parts_of(source) if not is_aside(file)]
         # The reader explains a folder that is no grid.
-        return _files(source, parts) if (parts := parts_of(source)) else read_network(source)
+        return _files(source, parts) if parts else read_network(source)
     content = read_bytes(source)
     if recognize(source, content) is not Format.OPENDSS:
         return Files.of(source, {source: content})

@@ -13,13 +13,12 @@ from omep.planning.study_file import StudyFile, is_study_file
 def load_grid(source: Any, *, three_phase: bool = False) -> Grid:
     """Reads a grid and solves its power flow.
 
-    `source` is a path, the name of a pandapower network ("mv_oberrhein"), "simbench:CODE", a pandapower net, which is
-    left unchanged, or a study file, whose grid is meant. `three_phase` models a pandapower net phase by phase.
+    `source` is the path of a grid file or of a folder of tables or CGMES files, the name of a pandapower network
+    ("mv_oberrhein"), "simbench:CODE", a pandapower net, which is left unchanged, a `Grid`, or a study file, whose grid
+    is meant. `three_phase` solves a pandapower net, or a `Grid` of one, phase by phase, as an OpenDSS script always is.
 
     Raises `GridError` for bad input, and its subclass `PowerFlowError` if the grid has no operating point.
     """
-    if isinstance(source, Grid):
-        return source
     if is_study_file(source):
         file = StudyFile.read(Path(source))
         source, three_phase = file.grid, three_phase or file.document.get("three_phase") is True

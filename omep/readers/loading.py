@@ -2,14 +2,15 @@
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from omep.errors import GridError
+from omep.errors import GridError, listing
 from omep.grid.model import Grid, Network
 from omep.readers.files import FORMATS, Format, decode, read_bytes, recognize
-from omep.readers.tables.grid.layouts import table_called
-from omep.readers.tables.grid.network import holds_tables, read_table_folder, read_table_workbook, table_files
+from omep.readers.folders import cgmes_files, cgmes_models, files_of, grid_tables, is_whole_grid
+from omep.readers.tables.grid.network import holds_tables, read_table_folder, read_table_workbook
 from omep.readers.tables.workbook import sheet_names
 
 if TYPE_CHECKING:
@@ -19,16 +20,11 @@ Source: TypeAlias = "str | os.PathLike[str] | pandapowerNet"
 
 
 def load_grid(source: "Source | Grid", *, three_phase: bool = False) -> Grid:
-    """Reads a grid and solves its power flow.
-
-    `source` is a pandapower net, which is left unchanged, the name of one ("mv_oberrhein"), "simbench:CODE", or the
-    path of a grid file or of a folder of tables or CGMES files. A `Grid` is returned as it is. `three_phase` solves a
-    pandapower net phase by phase, as an OpenDSS script always is.
-
-    Raises `GridError` for bad input, and its subclass `PowerFlowError` if the grid has no operating point.
-    """
+    """`omep.load_grid`, without study files and without recording the source."""
     if isinstance(source, Grid):
-        return _with_phases(source.network, source.name).solve() if three_phase and source.is_balanced else source
+        if three_phase and source.is_balanced:
+            return replace(_with_phases(source.network, source.name).solve(), source=source.source)
+        return source
     network = read_network(source)
     return (_with_phases(network, source) if three_phase else network).solve()
 
@@ -54,8 +50,7 @@ def read_network(source: Source) -> Network:
         return _read_named(source)
     if isinstance(source, os.PathLike):
         return _read_file(Path(source))
-    # Whoever holds a net has imported pandapower already.
-    if "pandapower" in sys.modules and isinstance(source, sys.modules["pandapower"].pandapowerNet):
+    if is_net(source):
         from omep.readers.pandapower.network import PandapowerNetwork
 
         return PandapowerNetwork.copy_of(source)
@@ -64,19 +59,29 @@ def read_network(source: Source) -> Network:
     )
 
 
+def is_net(source: object) -> bool:
+    # Whoever holds a net has imported pandapower already.
+    return "pandapower" in sys.modules and isinstance(source, sys.modules["pandapower"].pandapowerNet)
+
+
+def simbench_code(text: str) -> str | None:
+    """What follows "simbench:". None for any other text."""
+    scheme, colon, code = text.partition(":")
+    return code.strip() if colon and scheme.strip().casefold() == "simbench" else None
+
+
 def _read_named(text: str) -> Network:
     if not text.strip():
         raise GridError('No grid is given. Give a file, a name such as "mv_oberrhein", or "simbench:CODE".')
-    scheme, colon, code = text.partition(":")
-    if colon and scheme.strip().casefold() == "simbench":
+    if (code := simbench_code(text)) is not None:
         from omep.readers.pandapower.catalogue import simbench_network
 
-        return simbench_network(code.strip())
+        return simbench_network(code)
     # Unlike Path.is_file, this does not raise for a name that the system refuses.
     if os.path.isfile(text) or any(mark in text for mark in "./\\"):  # noqa: PTH113
         return _read_file(Path(text))
     # Tables that a user has edited come before the pandapower grid that they are called after.
-    if os.path.isdir(text) and _is_whole_grid(Path(text)):  # noqa: PTH112
+    if os.path.isdir(text) and is_whole_grid(Path(text)):  # noqa: PTH112
         return _read_file(Path(text))
 
     from omep.readers.pandapower.catalogue import is_known, named_network
@@ -122,23 +127,16 @@ def _read_file(path: Path) -> Network:
             return read_workbook(path, content)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    try:
-        return sorted(file for file in folder.iterdir() if not file.is_dir())
-    except OSError as error:
-        raise GridError(f"{folder}: the folder cannot be opened ({error.strerror}). Check its permissions.") from error
-
-
-def _is_whole_grid(folder: Path) -> bool:
-    """A folder of results may have a buses.csv too."""
-    return {"buses", "lines", "loads"} <= {table_called(file.stem) for file in table_files(_files_in(folder))}
-
-
 def _read_folder(folder: Path) -> Network:
-    files = _files_in(folder)
-    if holds_tables([file.stem for file in table_files(files)]):
-        return read_table_folder(folder, table_files(files))
-    if parts := [file for file in files if file.suffix.casefold() in (".xml", ".rdf", ".zip")]:
+    files = files_of(folder)
+    if tables := grid_tables(files):
+        return read_table_folder(folder, tables)
+    if parts := cgmes_files(files):
+        if len(models := cgmes_models(parts)) > 1:
+            raise GridError(
+                f"{folder}: this folder holds {len(models)} CGMES models: {listing(file.name for file in models)}. "
+                "Give one of them. If they are parts of one grid, put them into one zip file."
+            )
         from omep.readers.pandapower.cgmes import read_cgmes
 
         return read_cgmes(folder, parts)

@@ -124,3 +124,11 @@ def test_a_script_travels_with_the_files_that_it_names(tmp_path, lines, is_parse
     grid = pickle.loads(pickle.dumps(parcel)).read_grid()
     assert (grid_hash(grid), grid.warnings) == (grid_hash(alone), alone.warnings)
     assert isinstance(parcel.grid, Files) is not is_parsed
+
+
+def test_a_study_file_in_a_folder_of_tables_stands_for_that_grid(tmp_path):
+    folder = write_feeder(tmp_path / "all/tables", 0)
+    touch(folder, "rerun.toml", 'grid = "."')
+    assert names("all") == ["all/tables"]
+    touch(folder, "study.toml", 'grid = "."')
+    assert names("all") == names("all/tables") == ["all/tables/study.toml"]

@@ -8,6 +8,7 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
+import omep
 from omep.errors import GridError
 from omep.grid.model import OperatingState
 from omep.readers.pandapower.network import PandapowerNetwork
@@ -128,3 +129,11 @@ def test_missing_zero_sequence_data_are_named():
     net.ext_grid = net.ext_grid.drop(columns="x0x_max")
     with pytest.raises(GridError, match=r"(?s)3 faults.*ext_grid 0 .*x0x_max.*line 8 .*x0_ohm_per_km.*vector_group"):
         three_phase(net)
+
+
+def test_a_loaded_grid_gets_its_phases_and_keeps_its_source():
+    balanced = omep.load_grid("ieee_european_lv_asymmetric")
+    grid = omep.load_grid(balanced, three_phase=True)
+    assert not grid.is_balanced
+    assert grid.source == "ieee_european_lv_asymmetric"
+    assert omep.load_grid(grid, three_phase=True) is grid

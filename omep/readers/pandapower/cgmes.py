@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from importlib.util import find_spec
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -46,8 +46,10 @@ def read_cgmes(place: Path, files: Sequence[Path]) -> PandapowerNetwork:
             raise GridError(
                 f"{place}: this is neither a workbook nor a CGMES model. Name the grid file in it, unpacked."
             )
-        if find_spec("lxml") is None:
-            raise MissingExtraError.naming(f"Reading the CGMES model {place}", "cgmes")
+        try:
+            import_module("lxml.etree")
+        except ImportError as error:
+            raise MissingExtraError.naming(f"Reading the CGMES model {place}", "cgmes") from error
         try:
             with quiet():
                 return _converted(place.resolve().name, paths, version)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from datetime import date, datetime, time, timedelta
-from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,9 @@ def sheet_names(path: Path, content: bytes) -> list[str]:
         return list(book.sheetnames)
 
 
-def read_sheets(path: Path, content: bytes, is_wanted: Callable[[str], bool]) -> dict[str, Sheet]:
+def read_sheets(
+    path: Path, content: bytes, is_wanted: Callable[[str], bool], most_lines: int | None = None
+) -> dict[str, Sheet]:
     _screen(path, content)
     with opened_archive(path, content) as archive:
         parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
@@ -37,7 +39,9 @@ def read_sheets(path: Path, content: bytes, is_wanted: Callable[[str], bool]) ->
                     formulas[sheet.title] = {(cell.row, cell.column) for cell in cells if cell.data_type == "f"}
     with _opened(path, content, formulas=False) as book:
         return {
-            sheet.title: Sheet(f"{path.name}, sheet {sheet.title}", list(_lines(sheet, formulas.get(sheet.title))))
+            sheet.title: Sheet(
+                f"{path.name}, sheet {sheet.title}", list(islice(_lines(sheet, formulas.get(sheet.title)), most_lines))
+            )
             for sheet in book.worksheets
             if is_wanted(sheet.title)
         }
@@ -48,13 +52,14 @@ def _screen(path: Path, content: bytes) -> None:
         if not is_workbook(archive):
             raise GridError(f"{path}: this archive is not an Excel workbook. Save the table as .xlsx or as CSV.")
         screen_workbook(path, archive)
-    if find_spec("openpyxl") is None:
-        raise MissingExtraError.naming(f"Reading the workbook {path}", "excel")
 
 
 @contextmanager
 def _opened(path: Path, content: bytes, formulas: bool) -> Iterator[Any]:
-    from openpyxl import load_workbook
+    try:
+        from openpyxl import load_workbook
+    except ImportError as error:
+        raise MissingExtraError.naming(f"Reading the workbook {path}", "excel") from error
 
     try:
         with warnings.catch_warnings():

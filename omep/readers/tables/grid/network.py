@@ -1,6 +1,6 @@
 """Finds the tables of a grid in a folder or a workbook, and solves the grid that they describe."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -14,6 +14,7 @@ from omep.readers.tables.grid.checks import find_faults
 from omep.readers.tables.grid.conversion import BASE_KVA, forecast_errors, to_equipment
 from omep.readers.tables.grid.layouts import LAYOUTS, table_called
 from omep.readers.tables.grid.plausibility import doubts, operating_doubts
+from omep.readers.tables.grid.strays import stray_files, stray_sheets
 from omep.readers.tables.layout import plain
 from omep.readers.tables.table import Table, parse_sheet, read_table
 from omep.readers.tables.workbook import read_sheets
@@ -58,7 +59,7 @@ def table_files(files: Sequence[Path]) -> list[Path]:
 def read_table_folder(folder: Path, files: Sequence[Path]) -> TableNetwork:
     names = {file.name: table_called(file.stem) for file in files}
     tables = {name: read_table(folder / file, LAYOUTS[name]) for file, name in names.items() if name}
-    return _network(folder.resolve().name, tables, names)
+    return _network(folder.resolve().name, tables, names, stray_files([file for file in files if not names[file.name]]))
 
 
 def read_table_workbook(path: Path, content: bytes, titles: Sequence[str]) -> TableNetwork:
@@ -69,14 +70,17 @@ def read_table_workbook(path: Path, content: bytes, titles: Sequence[str]) -> Ta
         for title, name in names.items()
         if name and title in sheets and sheets[title].lines
     }
-    return _network(path.name, tables, names)
+    others = [title for title in titles if not names[title]]
+    return _network(path.name, tables, names, stray_sheets(path, content, others) if others else ())
 
 
-def _network(place: str, found: Mapping[str, Table], names: Mapping[str, str | None]) -> TableNetwork:
+def _network(
+    place: str, found: Mapping[str, Table], names: Mapping[str, str | None], strays: Iterable[str]
+) -> TableNetwork:
     tables = {name: found.get(name, Table(name)) for name in LAYOUTS}
     limit_buses(place, len(tables["buses"]))
     refuse(place, [*_naming_faults(found, names), *find_faults(tables)], _MOST_FAULTS)
-    return TableNetwork(place, to_equipment(tables), forecast_errors(tables), tuple(doubts(tables)))
+    return TableNetwork(place, to_equipment(tables), forecast_errors(tables), (*strays, *doubts(tables)))
 
 
 def _naming_faults(found: Mapping[str, Table], names: Mapping[str, str | None]) -> Iterator[str]:
