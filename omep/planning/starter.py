@@ -78,10 +78,18 @@ def starter_study(grid: Any, folder: str | os.PathLike[str] = ".") -> str:
         branch=_quoted(next(iter(grid.branches.ids), "line:0")),
         kind=_quoted("generator" if "generator" in grid.injections.kinds else grid.injections.kinds[0]),
         devices=listing(CATALOG),
-        load_cases=f"#: load_cases = true  # the grid's own: {' '.join(listing(grid.load_cases).split())}\n"
+        load_cases=f"#: load_cases = true  # the grid's own: {_printable(' '.join(listing(grid.load_cases).split()))}\n"
         * bool(grid.load_cases),
     )
 
 
 def _quoted(text: str) -> str:
-    return tomli_w.dumps({"text": text}).removeprefix("text = ").rstrip("\n")
+    return _printable(tomli_w.dumps({"text": text}).removeprefix("text = ").rstrip("\n"))
+
+
+def _printable(text: str) -> str:
+    return "".join(mark if mark.isprintable() else _escaped(mark) for mark in text)
+
+
+def _escaped(mark: str) -> str:
+    return f"\\u{ord(mark):04X}" if ord(mark) <= 0xFFFF else f"\\U{ord(mark):08X}"

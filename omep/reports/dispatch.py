@@ -14,7 +14,7 @@ from rich.console import RenderableType
 from omep.errors import OmepError
 from omep.planning.results import Result, StudyResult
 from omep.reports.files import File, write_files
-from omep.reports.inputs import is_input
+from omep.reports.inputs import is_input, is_users_table
 
 
 @dataclass(frozen=True)
@@ -71,18 +71,21 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     """Writes what `--out` writes: the result as JSON, its tables, pictures, report and exports. Returns their paths.
 
     Each file replaces an older one of its name in one step, so a reader never sees half of it. The files that the grid
-    was read from are never replaced.
+    was read from are never replaced, nor is a table that is not a result.
     """
-    return write_files(Path(folder), (file for file in _files(result) if _may_write(result, Path(folder) / file.name)))
+    return write_files(Path(folder), (file for file in _files(result) if _may_write(result, Path(folder), file)))
 
 
-def _may_write(result: Result, path: Path) -> bool:
+def _may_write(result: Result, folder: Path, file: File) -> bool:
+    path = folder / file.name
     if isinstance(result, StudyResult) and is_input(result.grid, path):
-        logging.getLogger("omep").warning(
-            f"{path} is not written, as the grid was read from it. Choose another folder."
-        )
-        return False
-    return True
+        cause = "the grid was read from it"
+    elif is_users_table(path, file.content):
+        cause = "it would take the place of a table that is not one of omep's results"
+    else:
+        return True
+    logging.getLogger("omep").warning(f"{path} is not written, as {cause}. Choose another folder.")
+    return False
 
 
 def _files(result: Result) -> Iterator[File]:

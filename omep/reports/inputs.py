@@ -1,9 +1,11 @@
-"""Keeps what omep writes off the files that the grid was read from."""
+"""Keeps what omep writes off the grid's files and the user's tables."""
 
 from contextlib import suppress
 from pathlib import Path
 
+from omep.errors import GridError
 from omep.grid.model import Grid
+from omep.readers.folders import is_whole_grid
 from omep.readers.tables.grid.layouts import table_called
 from omep.readers.tables.grid.network import TableNetwork, table_files
 
@@ -23,3 +25,20 @@ def is_input(grid: Grid, path: Path) -> bool:
                 )
             return path.samefile(grid.source)
     return False
+
+
+def is_users_table(path: Path, content: bytes) -> bool:
+    """Whether writing `content` would change a grid in its folder of tables, or replace a table that is no result."""
+    with suppress(OSError, GridError):
+        if is_grid_table(path) and is_whole_grid(path.parent):
+            return True
+        if path.suffix == ".csv":
+            with path.open("rb") as stream:
+                first = stream.readline()
+            return bool(first) and _header(first) != _header(content)
+    return False
+
+
+def _header(content: bytes) -> bytes:
+    """A fleet's meters.csv is a plan's with the column grid in front."""
+    return content.partition(b"\n")[0].strip().removeprefix(b"grid,")

@@ -11,6 +11,7 @@ from omep.readers.tables.table import read_table
 Status: TypeAlias = Literal["allowed", "excluded", "existing", "required"]
 
 _STATUS = vocabulary(allowed="allow", excluded="exclude", existing="exists installed", required="require")
+_OF_METERS = frozenset(("device", "branch", "id"))  # the columns that mark meters.csv and existing.csv of a result
 _SITES = Layout(
     "sites",
     (
@@ -19,6 +20,7 @@ _SITES = Layout(
         Column("status", "word", words=_STATUS),
         Column("max_voltage_error_pct", sign="positive"),
     ),
+    lambda header: Column(header, "label") if header in _OF_METERS else None,
 )
 
 
@@ -36,6 +38,11 @@ class SiteRow:
 def read_sites(path: str | os.PathLike[str]) -> tuple[list[SiteRow], list[str]]:
     """The rows that name a bus, and all faults. A faulty cell is None, so that its row's bus can still be checked."""
     table = read_table(path, _SITES)
+    if table.texts.keys() >= _OF_METERS and "status" not in table.texts:
+        return [], [
+            f"{table.place}: this is a result's list of meters, not a table of sites. "
+            "Give its ids as existing or required meters, or make a table with the columns bus and status."
+        ]
     costs, targets = (
         [None if math.isnan(value) else value for value in table.number(column).tolist()]
         for column in ("cost", "max_voltage_error_pct")
