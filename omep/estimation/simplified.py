@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from omep.accuracy.uncertainty import Uncertainty, power_scale
-from omep.arrays import Bools, Floats, Ints, Sparse
+from omep.arrays import Bools, Floats, Sparse
 from omep.estimation.estimator import Estimates, Estimator
 from omep.estimation.meters import Meters
 from omep.estimation.model import FlowModel
 from omep.estimation.wls import Wls
 from omep.grid.model import Grid
-from omep.grid.topology import topology
+from omep.grid.topology import components, topology
 
 # Standard deviations so wide that the readings decide. A feeder rather keeps its power factor, which matters where
 # only its current is read.
@@ -46,7 +45,7 @@ def substation_sites(grid: Grid) -> Bools:
     terminals = grid.terminals
     is_inside = np.append(grid.branches.is_transformer, True)[terminals.branch]
     ends = np.column_stack(terminals.admittance.nonzero())
-    group = _groups(grid.nodes.site[terminals.node[ends[is_inside[ends[:, 0]]]]], grid.site_count)
+    group = components(grid.nodes.site[terminals.node[ends[is_inside[ends[:, 0]]]]], grid.site_count)
     return np.isin(group, group[grid.nodes.site[grid.sources.node]])
 
 
@@ -56,7 +55,7 @@ class _WholeFeeders(Uncertainty):
 
     def leg_spread(self, grid: Grid) -> Sparse:
         edges, power = topology(grid).edges, grid.injections.power
-        group = _groups(edges[~substation_sites(grid)[edges].any(axis=1)], grid.site_count)
+        group = components(edges[~substation_sites(grid)[edges].any(axis=1)], grid.site_count)
         feeders, feeder = np.unique(group[grid.nodes.site[grid.injections.node]], return_inverse=True)
         # With variances in proportion to size, feeders that are read only as a sum change by the same factor.
         size = np.bincount(feeder, np.abs(power))
@@ -66,8 +65,3 @@ class _WholeFeeders(Uncertainty):
         level = np.where(power.real < 0, -power, power)
         changes = (_LEVEL * level, _POWER_FACTOR * scale_p, 1j * _POWER_FACTOR * scale_q)
         return sparse.hstack([sparse.diags_array(change) @ own for change in changes], format="csr")
-
-
-def _groups(edges: Ints, sites: int) -> Ints:
-    graph = sparse.coo_array((np.ones(len(edges)), (edges[:, 0], edges[:, 1])), shape=(sites, sites))
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1])

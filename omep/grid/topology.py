@@ -33,7 +33,8 @@ def topology(grid: Grid) -> Topology:
     pairs = terminal_site[np.column_stack(grid.terminals.admittance.nonzero())]
     pairs = np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1)
     edges = np.unique(pairs, axis=0)
-    islands, island = csgraph.connected_components(_graph(edges, count), directed=False)
+    island = components(edges, count)
+    islands = int(island.max()) + 1
 
     roots = np.unique(grid.nodes.site[grid.sources.node])
     to_common_root = np.column_stack([roots, np.full(len(roots), count)])
@@ -42,7 +43,7 @@ def topology(grid: Grid) -> Topology:
     )
     return Topology(
         edges=edges,
-        island=island.astype(np.int64),
+        island=island,
         loops=np.bincount(island[edges[:, 0]], minlength=islands) - np.bincount(island) + 1,
         sources=np.bincount(island[roots], minlength=islands),
         order=order[1:].astype(np.int64),
@@ -54,6 +55,11 @@ def leaf_sites(grid: Grid, graph: Topology) -> Bools:
     """Whether each site ends a feeder: it has one neighbour and no source."""
     degree = np.bincount(graph.edges.ravel(), minlength=grid.site_count)
     return np.asarray((degree == 1) & (graph.parent >= 0))
+
+
+def components(links: Ints, count: int) -> Ints:
+    """A number for each of `count` points, the same for those that `links` (links, 2) join. They follow the points."""
+    return np.asarray(csgraph.connected_components(_graph(links, count), directed=False)[1], dtype=np.int64)
 
 
 def _graph(edges: Ints, count: int) -> Sparse:

@@ -3,20 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from omep.arrays import Bools, Complexes, Ints
 from omep.errors import PowerFlowError
 from omep.grid.model import Grid, Injections, OperatingState
 from omep.grid.powerflow import PowerFlowProblem, solve_power_flow
+from omep.grid.topology import components
 from omep.readers.faults import require_load
-
-
-def components(links: Ints, count: int) -> Ints:
-    """A number for each of `count` points, the same for those that `links` (links, 2) join. They follow the points."""
-    graph = sparse.coo_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(count, count))
-    return np.asarray(csgraph.connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
 def energized(links: Ints, feeds: Bools) -> Bools:

@@ -8,9 +8,10 @@ from omep.arrays import Ints
 from omep.errors import GridError, PowerFlowError, counted, listing
 from omep.grid.model import NO_BRANCH, Branches, Buses, Grid, Injections, Nodes, OperatingState, Sources, Terminals
 from omep.grid.powerflow import NO_SOLUTION
+from omep.grid.topology import components
 from omep.readers.equipment import Equipment, pi_block
 from omep.readers.faults import dead_bus_warnings
-from omep.readers.solving import components, energized, power_in_state, solved
+from omep.readers.solving import energized, power_in_state, solved
 
 _MOST_ROUNDS = 100
 _SETTLED = 1e-10

@@ -8,9 +8,9 @@ import numpy as np
 
 from omep.arrays import Bools, Floats, Ints
 from omep.grid.model import GROUND, NEUTRAL
+from omep.grid.topology import components
 from omep.readers.opendss.circuit import Circuit
 from omep.readers.opendss.engine import Engine
-from omep.readers.solving import components
 
 # OpenDSS gives a bus the nearest of the listed bases, however far off that is.
 _WIDEST_RATIO = 1.25
