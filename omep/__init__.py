@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from omep.fleet.plan import plan_fleet as plan_fleet
     from omep.fleet.results import Fleet as Fleet
     from omep.grid.model import Grid as Grid
-    from omep.planning.estimation import StateEstimate as StateEstimate
     from omep.planning.estimation import estimate as estimate
+    from omep.planning.estimation_results import StateEstimate as StateEstimate
+    from omep.planning.estimation_results import Validation as Validation
     from omep.planning.inspection import inspect as inspect
     from omep.planning.loading import load_grid as load_grid
     from omep.planning.observability import Observability as Observability
@@ -34,11 +35,10 @@ if TYPE_CHECKING:
     from omep.planning.settings import Scenario as Scenario
     from omep.planning.starter import starter_study as starter_study
     from omep.planning.study import Study as Study
-    from omep.planning.validation import Validation as Validation
     from omep.planning.validation import validate as validate
     from omep.reports.dispatch import save as save
     from omep.reports.exports.formats import export as export
-    from omep.reports.template import save_tables as save_tables
+    from omep.reports.grid_tables import save_tables as save_tables
     from omep.search.options import SearchOptions as SearchOptions
 
 _HOMES = {
@@ -53,11 +53,11 @@ _HOMES = {
     "Plan": "planning.results",
     "Scenario": "planning.settings",
     "SearchOptions": "search.options",
-    "StateEstimate": "planning.estimation",
+    "StateEstimate": "planning.estimation_results",
     "Study": "planning.study",
     "Sweep": "planning.results",
     "Tradeoff": "planning.results",
-    "Validation": "planning.validation",
+    "Validation": "planning.estimation_results",
     "estimate": "planning.estimation",
     "export": "reports.exports.formats",
     "inspect": "planning.inspection",
@@ -65,7 +65,7 @@ _HOMES = {
     "observability": "planning.observability",
     "plan_fleet": "fleet.plan",
     "save": "reports.dispatch",
-    "save_tables": "reports.template",
+    "save_tables": "reports.grid_tables",
     "starter_study": "planning.starter",
     "validate": "planning.validation",
 }

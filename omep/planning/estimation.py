@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any, Literal, get_args
@@ -12,7 +12,7 @@ import numpy as np
 
 from omep.accuracy.targets import scored_nodes, scored_terminals
 from omep.arrays import Floats
-from omep.errors import StudyError, did_you_mean, listing
+from omep.errors import GridError, StudyError, did_you_mean, listing
 from omep.estimation.bad_data import Screening, screen
 from omep.estimation.estimator import Estimates
 from omep.estimation.given import located
@@ -21,86 +21,19 @@ from omep.estimation.meters import Meters
 from omep.estimation.methods import ESTIMATORS, estimator_named
 from omep.estimation.model import FlowModel
 from omep.grid.model import BALANCED, BASE_MVA, Grid, Measurement
+from omep.planning.estimation_results import BranchState, BusState, ChiSquaredTest, ReadingCheck, StateEstimate
 from omep.planning.faults import Faults
 from omep.planning.loading import load_grid
 from omep.planning.model import Model
 from omep.planning.record import provenance
-from omep.planning.results import StudyResult
 from omep.planning.running import one_blas_thread
 from omep.planning.study import Study
 from omep.readers.faults import refuse
-from omep.readers.sensors import base_ka
+from omep.readers.sensors import base_amperes
 
 BadData = Literal["drop", "correct", "keep"]
 
 _KW = 1e3 * BASE_MVA
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChiSquaredTest:
-    """Whether the readings and the forecasts agree within their errors, at a significance of 1 %."""
-
-    statistic: float
-    degrees_of_freedom: int
-    limit: float
-    passed: bool
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadingCheck:
-    reading: str  # where it stands in its file
-    quantity: str
-    bus: str
-    branch: str | None
-    phase: int | None
-    unit: str
-    value: float
-    sigma: float
-    fitted: float  # by least squares without the bad readings: for one of those, its corrected value
-    normalized_residual: float
-    status: str  # "good", "bad", "suspect" (it or a forecast is wrong) or "critical" (nothing can check it)
-
-
-@dataclass(frozen=True, kw_only=True)
-class BusState:
-    """One phase of a bus. Only "wls" gives confidence intervals."""
-
-    bus: str
-    name: str
-    phase: int | None
-    voltage_pu: float
-    low_pu: float | None
-    high_pu: float | None
-    angle_deg: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class BranchState:
-    """One phase of a branch, at its from end. Without a nominal voltage, there are no amperes."""
-
-    branch: str
-    name: str
-    phase: int | None
-    current_a: float | None
-    loading_pct: float
-    low_pct: float | None
-    high_pct: float | None
-    p_kw: float
-    q_kvar: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class StateEstimate(StudyResult):
-    estimator: str
-    scenario: str
-    confidence_pct: float
-    bad_data: str  # what was done with the bad readings
-    bad_readings: tuple[str, ...]
-    chi_squared: ChiSquaredTest
-    chi_squared_without_bad: ChiSquaredTest
-    readings: tuple[ReadingCheck, ...] = field(repr=False)
-    buses: tuple[BusState, ...] = field(repr=False)
-    branches: tuple[BranchState, ...] = field(repr=False)
 
 
 def estimate(
@@ -183,20 +116,31 @@ def scenario_named(model: Model, name: str | None, faults: Faults) -> str:
 
 def _read(grid: Grid, source: Any) -> Sequence[Measurement]:
     if source is None:
-        return grid.measurements
+        return _with_values(grid, grid.measurements)
     if not isinstance(source, str | os.PathLike) or Path(source).suffix.casefold() == ".json":
-        return load_grid(source, three_phase=not grid.is_balanced).measurements
+        return _with_values(grid, load_grid(source, three_phase=not grid.is_balanced).measurements)
     from omep.readers.tables import read_readings
 
     readings, faults = read_readings(source, grid)
+    if len(faults) == 1:  # which names the file itself
+        raise GridError(faults[0])
     refuse(os.fspath(source), faults)
     return readings
 
 
+def _with_values(grid: Grid, readings: Sequence[Measurement]) -> Sequence[Measurement]:
+    if not grid.is_balanced and readings and all(own.phase == BALANCED and math.isnan(own.value) for own in readings):
+        raise StudyError(
+            f"There is no reading with a value for {grid.name}: the study is three-phase, and the measurements name no "
+            "phase. Give a table with the columns quantity, bus, phase and value, or leave out --three-phase for a "
+            "pandapower net."
+        )
+    return readings
+
+
 def _amperes(grid: Grid, node: int) -> float | None:
-    """One per unit of current. A conductor of a three-phase grid carries a third of a balanced grid's power."""
     kv = float(grid.nodes.kv[node])
-    return 1e3 * base_ka(kv) * (1 if grid.is_balanced else 3) if kv > 0 else None
+    return base_amperes(kv, grid.is_balanced) if kv > 0 else None
 
 
 def _phase(phase: int) -> int | None:

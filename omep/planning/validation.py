@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from statistics import NormalDist
@@ -18,11 +18,11 @@ from omep.estimation.meters import Meters as MeterModel
 from omep.estimation.methods import ESTIMATORS, estimator_named
 from omep.estimation.model import FlowModel
 from omep.estimation.montecarlo import Distribution, Sample, Simulation
+from omep.planning.estimation_results import BranchCheck, BusCheck, Validation
 from omep.planning.evaluation import meter_of, worst_of_each
 from omep.planning.faults import Faults
 from omep.planning.model import Model
 from omep.planning.record import provenance
-from omep.planning.results import Meter, StudyResult
 from omep.planning.running import in_processes, interruptible, job_count, one_blas_thread
 from omep.planning.study import Meters, Study
 from omep.search.run import Progress
@@ -36,61 +36,6 @@ _MOST_FAILURES = 0.01
 # Worker processes take seconds to start, so short simulations do without.
 _LEAST_SECONDS_FOR_WORKERS = 6.0
 _SECONDS_A_TASK = 1.0
-
-
-# As the last base of a class, each of these two puts its field first.
-@dataclass(frozen=True, kw_only=True)
-class _Bus:
-    bus: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Branch:
-    branch: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class Check:
-    """The predicted and the observed error, each on its worst phase and in its worst scenario."""
-
-    name: str
-    predicted_pct: float
-    observed_pct: float  # root mean square
-    low_pct: float  # the 95 % sampling interval of the observed error
-    high_pct: float
-    target_pct: float
-    deviation_pct: float  # of the observed error from the predicted one
-    is_too_hopeful: bool
-    misses_target: bool  # by more than the sampling error
-
-
-@dataclass(frozen=True, kw_only=True)
-class BusCheck(Check, _Bus):
-    pass
-
-
-@dataclass(frozen=True, kw_only=True)
-class BranchCheck(Check, _Branch):
-    pass
-
-
-@dataclass(frozen=True, kw_only=True)
-class Validation(StudyResult):
-    """The runs of all scenarios count together. Failed ones are left out of the observed errors."""
-
-    verdict: str  # "confirmed", "too hopeful" or "inconclusive"
-    meets_targets: bool
-    largest_deviation_pct: float
-    estimator: str
-    distribution: str
-    seed: int
-    runs: int
-    failed_runs: int
-    failed_power_flows: int  # of the failed runs, those whose true loads have no power flow
-    stopped: str | None  # "time limit" or "interrupted", if there are fewer runs than were asked for
-    meters: tuple[Meter, ...] = field(repr=False)
-    buses: tuple[BusCheck, ...] = field(repr=False)
-    branches: tuple[BranchCheck, ...] = field(repr=False)
 
 
 def validate(

@@ -24,6 +24,11 @@ def base_ka(kv: float) -> float:
     return BASE_MVA / (math.sqrt(3) * kv)
 
 
+def base_amperes(kv: float, is_balanced: bool) -> float:
+    """The current of 1 p.u. in one conductor. In a three-phase grid that carries 1 p.u. of power, not a third."""
+    return 1e3 * base_ka(kv) * (1 if is_balanced else 3)
+
+
 def reversed_flow(measurement: Measurement) -> Measurement:
     """The same reading, counted in the other direction."""
     if measurement.quantity == "ia":

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from omep.errors import counted
-from omep.planning.validation import Check, Validation
+from omep.planning.estimation_results import Check, Validation
 from omep.reports.estimation_summaries import verdict
 from omep.reports.pictures.canvas import BLUE, INK, MUTED, ORANGE, picture, sheet, short
 

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 
 from omep.errors import counted, listing
-from omep.planning.estimation import ChiSquaredTest, StateEstimate
+from omep.planning.estimation_results import Check, ChiSquaredTest, StateEstimate, Validation
 from omep.planning.observability import Observability
-from omep.planning.validation import Check, Validation
 from omep.reports.terminal import figure, line, table
 
 _Summary = Iterator[RenderableType]

@@ -6,10 +6,9 @@ Their names have a prefix, because the folder may well hold the plan or the `rea
 from collections.abc import Iterator
 from dataclasses import replace
 
-from omep.planning.estimation import StateEstimate
+from omep.planning.estimation_results import StateEstimate, Validation
 from omep.planning.observability import Observability
 from omep.planning.results import Result
-from omep.planning.validation import Validation
 from omep.reports.files import File, csv_file
 from omep.reports.tables import csv_files
 

@@ -9,7 +9,7 @@ from typing import cast
 
 from omep.errors import did_you_mean, listing
 from omep.grid.model import BALANCED, BASE_MVA, NEUTRAL, Grid, Measurement, Quantity
-from omep.readers.sensors import base_ka, branches_by_site
+from omep.readers.sensors import base_amperes, branches_by_site
 from omep.readers.tables.layout import Column, Layout, vocabulary
 from omep.readers.tables.table import read_table
 
@@ -98,8 +98,7 @@ def _per_unit(quantity: Quantity, unit: str, value: float, kv: float, is_balance
     if kv <= 0:
         raise _RowError("the grid gives this bus no nominal voltage, so V, kV and A cannot be converted.")
     if quantity == "i":
-        # One conductor of a three-phase grid carries a third of the power that a balanced grid's does.
-        return size / (base_ka(kv) * (1 if is_balanced else 3))
+        return 1e3 * size / base_amperes(kv, is_balanced)
     is_line_voltage = unit.endswith("_LL") or (is_balanced and not unit.endswith("_LN"))
     nominal, other = (kv, kv / 3**0.5) if is_line_voltage else (kv / 3**0.5, kv)
     if "_" not in unit and _is_nominal(value * size, other):
@@ -119,6 +118,7 @@ class _Places:
         self._grid = grid
         self._site = dict(zip(grid.buses.ids, grid.buses.site.tolist(), strict=True))
         self._buses = _spellings(grid.buses.ids, grid.buses.names)
+        self._dead = {bus.casefold() for bus in grid.dead_buses}
         self._branches = _spellings(grid.branches.ids, grid.branches.names)
         self._branches_at = branches_by_site(grid)
         self._fed = set(grid.nodes.site[grid.injections.node].tolist())
@@ -129,7 +129,8 @@ class _Places:
                 self._phases[site].append(phase)
 
     def bus(self, word: str) -> str:
-        if word in self._grid.dead_buses:
+        # An exact spelling comes before another letter case.
+        if word in self._grid.dead_buses or (word not in self._buses and word.casefold() in self._dead):
             raise _RowError(f'bus "{word}" is out of service or without supply. Remove the reading.')
         return _look_up("bus", word, self._buses)
 
