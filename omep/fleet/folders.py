@@ -12,7 +12,7 @@ from omep.readers.tables.grid.layouts import table_called
 from omep.readers.tables.grid.network import table_files
 
 _TAKEN = (*GRID_SUFFIXES, ".toml")
-_RERUN = "rerun.toml"
+_RERUN = "rerun*.toml"
 _PAPERS = re.compile(r"licen[cs]e|readme|copying|notice|changelog|citation", re.IGNORECASE)
 _RESULTS = ("fleet.json", "grids.csv", "meters.csv", "fleet.png", FILE_NAME)
 
@@ -30,7 +30,8 @@ def holds_results(folder: Path) -> bool:
     files = entries_of(folder)
     if any(file.name == FILE_NAME for file in files):
         return all(map(is_aside, files))
-    return (folder / _RERUN).exists() and "lines" not in {table_called(file.stem) for file in table_files(files)}
+    tables = {table_called(file.stem) for file in table_files(files)}
+    return any(file.match(_RERUN) for file in files) and "lines" not in tables
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Finder:
         if holds_results(folder) or folder.resolve() in above:
             return []
         if parts_of(folder):
-            studies = [file for file in entries_of(folder) if is_study_file(file) and file.name != _RERUN]
+            studies = [file for file in entries_of(folder) if is_study_file(file) and not file.match(_RERUN)]
             return [folder, *studies]
         entries = [entry for entry in entries_of(folder) if not is_aside(entry)]
         masters, found = master_scripts(entries), []

@@ -23,7 +23,7 @@ def provenance(study: Resolved, request: Request) -> dict[str, Any]:
     record = Record(
         omep_version=__version__, grid_name=grid.name, grid_hash=grid_hash(grid), seed=request.seed, study=document
     )
-    return {"record": record, "grid": grid, "warnings": study.warnings}
+    return {"record": record, "grid": grid, "inputs": study.inputs, "warnings": study.warnings}
 
 
 def grid_hash(grid: Grid) -> str:

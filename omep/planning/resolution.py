@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from omep.accuracy.devices import Device
@@ -29,6 +30,7 @@ class Resolved:
     traits: SiteTraits
     sites: Sites
     warnings: tuple[str, ...]
+    inputs: tuple[Path, ...]  # the tables that were read
 
     def cost(self, device: Device) -> float:
         return device.type.cost * self.sites.costs.get(self.directory.site_of[device.bus], 1.0)
@@ -64,7 +66,8 @@ def resolve(grid: Grid, options: Mapping[str, Any], faults: Faults) -> Resolved:
         "profiles": None,
     }
     warnings = _warnings(grid, grids, sites, settings)
-    return Resolved(grid, settings.model_copy(update=inlined), grids, directory, traits, sites, warnings)
+    inputs = tuple(Path(table).resolve() for table in (settings.sites, settings.profiles) if table is not None)
+    return Resolved(grid, settings.model_copy(update=inlined), grids, directory, traits, sites, warnings, inputs)
 
 
 def uncertainty_of(settings: Settings) -> Uncertainty:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
+from pathlib import Path
 from typing import Any
 
 from omep.grid.model import Grid
@@ -59,6 +60,7 @@ class Record:
 @dataclass(frozen=True, kw_only=True)
 class StudyResult(Result):
     record: Record = field(repr=False)
+    inputs: tuple[Path, ...] = field(repr=False, compare=False, metadata={"json": False})  # the study's tables
     grid: Grid = field(repr=False, compare=False, metadata={"json": False})
 
 

@@ -13,6 +13,7 @@ from omep.planning.faults import Faults, Key
 from omep.planning.layout import HEADER, PATHS
 from omep.planning.results import FORMAT_VERSION
 from omep.readers.files import decode, read_bytes
+from omep.readers.loading import simbench_code
 
 _OPTIONS = {path: option for option, path in PATHS.items()}
 _TABLES = {path[0] for path in _OPTIONS if len(path) > 1}
@@ -58,7 +59,7 @@ class StudyFile:
                 f'{self.at(("grid",))}: no grid is named. Put a line such as grid = "feeder.json" at the top.'
             )
         beside = self._beside(grid)
-        is_name = re.fullmatch(r"\w+|simbench:.*", grid, flags=re.IGNORECASE) and not os.path.exists(beside)  # noqa: PTH110
+        is_name = (re.fullmatch(r"\w+", grid) or simbench_code(grid)) and not os.path.exists(beside)  # noqa: PTH110
         return grid if is_name else beside
 
     def options(self, faults: Faults) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The voltage accuracy of priority buses against that of the others, at a fixed count."""
 
-
 import numpy as np
 
 from omep.arrays import Bools, Floats

@@ -71,7 +71,7 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     """Writes what `--out` writes: the result as JSON, its tables, pictures, report and exports. Returns their paths.
 
     Each file replaces an older one of its name in one step, so a reader never sees half of it. The files that the grid
-    was read from are never replaced, nor is a table that is not a result.
+    and the study were read from are never replaced, nor are the tables of any other grid.
     """
     return write_files(Path(folder), (file for file in _files(result) if _may_write(result, Path(folder), file)))
 
@@ -80,8 +80,8 @@ def _may_write(result: Result, folder: Path, file: File) -> bool:
     path = folder / file.name
     if isinstance(result, StudyResult) and is_input(result.grid, path):
         cause = "the grid was read from it"
-    elif is_users_table(path, file.content):
-        cause = "it would take the place of a table that is not one of omep's results"
+    elif is_users_table(path, result.inputs if isinstance(result, StudyResult) else ()):
+        cause = "it would take the place of a table of a grid or of the study"
     else:
         return True
     logging.getLogger("omep").warning(f"{path} is not written, as {cause}. Choose another folder.")

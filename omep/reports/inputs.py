@@ -1,5 +1,6 @@
 """Keeps what omep writes off the grid's files and the user's tables."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,18 +28,8 @@ def is_input(grid: Grid, path: Path) -> bool:
     return False
 
 
-def is_users_table(path: Path, content: bytes) -> bool:
-    """Whether writing `content` would change a grid in its folder of tables, or replace a table that is no result."""
+def is_users_table(path: Path, read: Iterable[Path]) -> bool:
+    """Whether writing `path` would replace one of the tables that were `read`, or change any grid in its folder."""
     with suppress(OSError, GridError):
-        if is_grid_table(path) and is_whole_grid(path.parent):
-            return True
-        if path.suffix == ".csv":
-            with path.open("rb") as stream:
-                first = stream.readline()
-            return bool(first) and _header(first) != _header(content)
+        return (is_grid_table(path) and is_whole_grid(path.parent)) or path.resolve() in read
     return False
-
-
-def _header(content: bytes) -> bytes:
-    """A fleet's meters.csv is a plan's with the column grid in front."""
-    return content.partition(b"\n")[0].strip().removeprefix(b"grid,")

@@ -22,11 +22,14 @@ def test_another_grids_folder_keeps_its_grid(name, plan, tmp_path, caplog):
     assert "buses.csv is not written" in caplog.text
 
 
-def test_results_replace_results_but_no_table_of_sites(plan, tmp_path, caplog):
+def test_results_replace_older_files_but_not_the_studys_table_of_sites(plan, tmp_path, caplog):
     written = omep.save(plan, tmp_path / "out")
-    sites = tmp_path / "out/existing.csv"
+    sites, meters = tmp_path / "out/existing.csv", tmp_path / "out/meters.csv"
     sites.write_text("bus,status\nb1,existing\n")
-    assert set(omep.save(plan, tmp_path / "out")) == set(written) - {sites}
+    meters.write_text("stale")
+    again = omep.Study(plan.grid, sites=sites).plan(method="greedy", jobs=1)
+    assert set(omep.save(again, tmp_path / "out")) == set(written) - {sites}
+    assert meters.read_text().startswith("bus,name")
     assert sites.read_text() == "bus,status\nb1,existing\n"
     assert "existing.csv is not written" in caplog.text
 
