@@ -95,7 +95,7 @@ def check_request(request: Request, faults: Faults) -> None:
                 faults.add(("search", "method"), f'"{request.method}" has its own {name}. Use "ga" to choose one.')
     for count, money in EITHER_OR:
         if getattr(request, count) is not None and getattr(request, money) is not None:
-            faults.add(("search", money), "a number of meters and a cost are both given. Give one of the two.")
+            faults.add(("search", money), "a number of meters and a budget are both given. Give one of the two.")
 
 
 def _check_errors(grids: list[Grid], settings: Settings, faults: Faults) -> None:
