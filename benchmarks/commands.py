@@ -33,7 +33,9 @@ def measure(command: str, example: Path) -> str:
     words = [word.replace("SHARED", str(SHARED)).replace("WORKED_EXAMPLE", str(example)) for word in command.split()]
     start = time.perf_counter()
     with subprocess.Popen(
-        [sys.executable, "-m", "omep", *words, "--json"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        [sys.executable, "-m", "omep", *words, *["--json"] * (len(words) > 1)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
     ) as process:
         printed = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
@@ -42,7 +44,7 @@ def measure(command: str, example: Path) -> str:
     answer = f"exit status {process.returncode}" if process.returncode else ""
     if words[0] == "plan" and not answer:
         plan = json.loads(printed)
-        answer = f"{plan['count']} meters, " + (
+        answer = f"cost {plan['cost']:g}, " + (
             "proven" if plan["proven_optimal"] else f"at least {plan['lower_bound']:g}"
         )
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

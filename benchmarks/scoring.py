@@ -22,6 +22,7 @@ from omep.estimation.model import FlowModel
 
 GRIDS = ("mv_oberrhein", "ieee_european_lv_asymmetric")
 METERS, PLACEMENTS, MONTE_CARLO_RUNS = 25, 8192, 20_000
+REPEATS = 60  # two shared cores are seldom both free, and the least time is wanted
 # A gain matrix in voltages is singular to working precision with finer readings than this, in per unit.
 FINEST_SIGMA = 1e-4
 
@@ -62,7 +63,7 @@ def measure(name: str) -> None:
     devices = [Device(BUS_METER, study.candidates[index]) for index in np.flatnonzero(masks[0])]
     state = LinearState(study.grid, Uncertainty())
     one, two, dense = least_seconds(
-        lambda: study.score(masks), lambda: study.score(masks, jobs=2), textbook(state, devices)
+        lambda: study.score(masks), lambda: study.score(masks, jobs=2), textbook(state, devices), repeats=REPEATS
     )
     each, buses = one / PLACEMENTS, len(study.grid.buses.ids)
     print(f"\n{name}: {buses} buses, {METERS} meters")

@@ -37,7 +37,12 @@ def search_front(problem: Problem, options: SearchOptions, proof_effort: float) 
     curve = _polished(problem, limits, seeds)
     seeds = np.vstack([*(outcome.mask for outcome in curve), seeds])
     evolved = evolve_front(
-        problem, partial(_objectives, problem), lambda masks, rng: trimmed(masks, weights, budget, rng), seeds, options
+        problem,
+        partial(_objectives, problem),
+        3,
+        lambda masks, rng: trimmed(masks, weights, budget, rng),
+        seeds,
+        options,
     )
     curve = _proven(problem, limits, np.vstack([seeds, evolved]), Allowance(run, effort=proof_effort))
     return _found(problem, limits, curve, evolved)

@@ -47,7 +47,7 @@ def nsga2(problem: Problem, options: SearchOptions) -> Outcome:
         problem, np.fromiter(steps(problem, "summed", allowed=allowed) if options.head_start else (), np.int64)
     )
     front = evolve_front(
-        problem, objectives, lambda masks, rng: trimmed(masks, problem.costs, budget, rng), seeds, options
+        problem, objectives, 3, lambda masks, rng: trimmed(masks, problem.costs, budget, rng), seeds, options
     )
     if best is None:
         best = completed(problem, front[ranked(problem.scores(front).excess)[0]])
@@ -55,14 +55,14 @@ def nsga2(problem: Problem, options: SearchOptions) -> Outcome:
 
 
 def evolve_front(
-    problem: Problem, objectives: Objectives, repair: Repair, seeds: Bools, options: SearchOptions
+    problem: Problem, objectives: Objectives, count: int, repair: Repair, seeds: Bools, options: SearchOptions
 ) -> Bools:
-    """Run NSGA-II from the seeds and random placements. Returns those that no other one that it scored dominates."""
+    """Run NSGA-II on `count` objectives, from the seeds and random placements. Returns the front of all it scored."""
     allowed, rng = options.allowed(problem), np.random.default_rng(problem.seed)
     # Counts are spread evenly in their logarithm, as the first few meters change most.
     shares = np.exp(rng.uniform(-np.log(allowed.sum() + 1), 0.0, (options.population, 1)))
     first = np.vstack([seeds, repair((rng.random((options.population, len(allowed))) < shares) & allowed, rng)])
-    front, front_values = first[:1], objectives(first[:1])
+    front, front_values = first[:0], np.empty((0, count))
 
     class Placements(PymooProblem):  # type: ignore[misc]
         def _evaluate(self, masks: Bools, out: dict[str, Any], *_: Any, **__: Any) -> None:
@@ -84,7 +84,7 @@ def evolve_front(
         mating=_Mating(allowed, repair, options),
         eliminate_duplicates=_Distinct(),
     )
-    placements = Placements(n_var=problem.size, n_obj=front_values.shape[1], vtype=bool)
+    placements = Placements(n_var=problem.size, n_obj=count, vtype=bool)
     algorithm.setup(placements, seed=problem.seed, termination=NoTermination())
     for generation in range(options.generations + 1):
         algorithm.next()

@@ -19,7 +19,7 @@ def by_nsga2(problem: Problem, objectives: Objectives, count: int, options: Sear
         keys = masks + rng.random(masks.shape) - 2 * ~allowed
         return np.asarray(keys >= np.partition(keys, -count, axis=1)[:, [-count]])
 
-    return evolve_front(problem, objectives, at_count, np.empty((0, problem.size), dtype=bool), options)
+    return evolve_front(problem, objectives, 2, at_count, np.empty((0, problem.size), dtype=bool), options)
 
 
 def by_weights(problem: Problem, objectives: Objectives, count: int, options: SearchOptions) -> Bools:
