@@ -38,7 +38,7 @@ def read_branches(sites: Sites, sources: Sequence[Element]) -> tuple[Branches, T
         is_transformer=np.array([bool(element.windings) for element in scored], dtype=bool),
         rating=np.where(is_real_rating(rated_ka), rated_ka * np.array(base_kv) / math.sqrt(3) / BASE_MVA, np.nan),
     )
-    admittance = sparse.csr_array(sparse.block_diag(blocks))
+    admittance = sparse.csr_array(sparse.block_diag([sparse.coo_array(block) for block in blocks]))
     return branches, Terminals(np.concatenate(nodes), np.concatenate(owners), np.concatenate(from_ends), admittance)
 
 

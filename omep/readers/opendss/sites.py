@@ -40,7 +40,7 @@ class Sites:
         if not parts:
             return sparse.csr_array((count, count), dtype=complex)
         pick = sparse.eye_array(count, format="csr")[np.concatenate([nodes for nodes, _ in parts])]
-        return sparse.csr_array(pick.T @ sparse.block_diag([block for _, block in parts]) @ pick)
+        return sparse.csr_array(pick.T @ sparse.block_diag([sparse.coo_array(block) for _, block in parts]) @ pick)
 
 
 def join(conductors: Conductors) -> Sites:
