@@ -93,6 +93,16 @@ def evaluate(model: Model, devices: Sequence[Device], request: Request) -> Evalu
     )
 
 
+def worst_figures(model: Model, ratios: Floats) -> dict[str, float]:
+    """The worst errors and the target ratio that belong to all targets' ratios, as a result's fields."""
+    errors = ratios * model.limits
+    return {
+        "voltage_error_pct": float(errors[model.is_voltage].max(initial=0.0)),
+        "current_error_pct": float(errors[~model.is_voltage].max(initial=0.0)),
+        "target_ratio": float(ratios.max()),
+    }
+
+
 def limit_of(model: Model, ratios: Floats, index: int | None = None) -> Limit:
     """Target `index`, or else the worst."""
     index = int(ratios.astype(np.float32).argmax()) if index is None else index
@@ -145,17 +155,14 @@ def worst_of_each(model: Model, errors: Floats) -> tuple[dict[str, int], dict[st
 def _losses(model: Model, devices: Sequence[Device]) -> tuple[MeterLoss, ...]:
     instruments: list[Instrument] = [*devices, *model.installed]
     evaluator, everything = model.intact(instruments, ()), np.ones(len(instruments), dtype=bool)
-    is_voltage = np.concatenate([targets.is_voltage for targets in model.targets])
     losses = []
     for some in np.array_split(np.arange(len(instruments)), 1 + len(instruments) // 64):
         for index, ratios in zip(some.tolist(), evaluator.ratios(with_each(everything, some, False)), strict=True):
-            errors, is_existing = ratios * model.limits, index >= len(devices)
+            is_existing = index >= len(devices)
             loss = MeterLoss(
                 meter=meter_of(model, instruments[index], is_existing),
                 is_existing=is_existing,
-                voltage_error_pct=float(errors[is_voltage].max(initial=0.0)),
-                current_error_pct=float(errors[~is_voltage].max(initial=0.0)),
-                target_ratio=float(ratios.max()),
+                **worst_figures(model, ratios),
                 worst=limit_of(model, ratios),
             )
             losses.append(loss)

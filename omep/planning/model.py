@@ -42,6 +42,7 @@ class Model:
         self.ratings = ratings(list(study.scenarios.values()))
         self.targets = [self._targets(state) for state in self.states.values()]
         self.limits = np.concatenate([targets.limit for targets in self.targets])
+        self.is_voltage = np.concatenate([targets.is_voltage for targets in self.targets])
 
     @property
     def installed(self) -> list[Instrument]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from omep.accuracy.devices import Device
 from omep.planning import question
-from omep.planning.evaluation import chosen, evaluate, fields_of, limit_of, meter_of, rounded_cost
+from omep.planning.evaluation import chosen, evaluate, fields_of, limit_of, meter_of, rounded_cost, worst_figures
 from omep.planning.front import front_of_stages
 from omep.planning.model import Model
 from omep.planning.results import Plan, Step
@@ -78,19 +78,15 @@ def _rollout(model: Model, devices: Sequence[Device], jobs: int) -> tuple[list[D
     else:
         order = ranked(-evaluator.scores(with_each(everything, np.arange(count), False)).excess / costs)
 
-    is_voltage = np.concatenate([targets.is_voltage for targets in model.targets])
     _, place = np.unique([target.label for target in model.described], return_inverse=True)
     stages, spent, rollout = prefixes(problem, order)[1:], np.cumsum(costs[order]), []
     for some in np.array_split(np.arange(count), 1 + count // 64) if count else ():
         lacking = evaluator.ratios(with_each(everything, order[some], False))
         for index, ratios, without in zip(some, evaluator.ratios(stages[some]), lacking, strict=True):
-            errors = ratios * model.limits
             step = Step(
                 meter=meter_of(model, devices[order[index]]),
                 cost_so_far=rounded_cost(spent[index]),
-                voltage_error_pct=float(errors[is_voltage].max(initial=0.0)),
-                current_error_pct=float(errors[~is_voltage].max(initial=0.0)),
-                target_ratio=float(ratios.max()),
+                **worst_figures(model, ratios),
                 shortfalls=len(np.unique(place[ratios > 1.0])),
                 secures=limit_of(model, without),
             )

@@ -19,9 +19,8 @@ def tradeoff(model: Model, request: Request, jobs: int, progress: Progress | Non
     from omep.search.tradeoff import by_nsga2, by_weights
 
     priority, method = request.priority or (), request.tradeoff_method or "nsga2"
-    is_voltage = np.array([target.branch is None for target in model.described])
     is_priority = np.array([not set(priority).isdisjoint(target.buses) for target in model.described])
-    groups = np.array([is_priority, is_voltage & ~is_priority]).T
+    groups = np.array([is_priority, model.is_voltage & ~is_priority]).T
     if not groups.any(axis=0).all():
         raise StudyError("A trade-off needs priority buses and others. Name some of the buses, but not all.")
 
