@@ -1,8 +1,7 @@
 """Estimates a grid's state from readings, after a search for wrong ones."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import compress
+from collections.abc import Iterator
 from statistics import NormalDist
 from typing import Any
 
@@ -11,19 +10,10 @@ import numpy as np
 from omep.accuracy.targets import scored_nodes, scored_terminals
 from omep.arrays import Floats
 from omep.checking.options import CheckOptions
-from omep.errors import StudyError, listing
-from omep.estimation.bad_data import Screening, screen
 from omep.estimation.estimator import Estimates
-from omep.estimation.findings import findings
-from omep.estimation.fitting import state_of
-from omep.estimation.given import Placed, located
-from omep.estimation.intervals import standard_deviations
-from omep.estimation.meters import Meters
-from omep.estimation.methods import estimator_for
-from omep.estimation.model import FlowModel
-from omep.grid.model import BALANCED, BASE_MVA, Grid, Measurement
+from omep.estimation.screened import ScreenedEstimate, screened_estimate
+from omep.grid.model import BALANCED, BASE_MVA, Grid
 from omep.parallel import one_blas_thread
-from omep.readers.readings import read_any_readings
 from omep.readers.sensors import base_amperes
 from omep.results.checks import BranchState, BusState, ChiSquaredTest, ReadingCheck, StateEstimate
 from omep.results.describing import provenance
@@ -36,42 +26,21 @@ _KW = 1e3 * BASE_MVA
 def estimate(study: OpenStudy, readings: Any, options: CheckOptions, request: Request) -> StateEstimate:
     estimator, bad_data, scenario = options.estimator, options.bad_data, study.scenario(options.scenario)
     grid = study.model.states[scenario].grid
-    given, notes = read_any_readings(readings, grid)
-    placed = located(grid, given, study.model.uncertainty.full_scale)
-    ids = np.array([own.id for own in placed.of_rows])
-
     with one_blas_thread():
-        as_forecast = Meters(FlowModel(placed.grid, study.model.uncertainty), placed.rows)
-        screening = screen(as_forecast, placed.values, placed.whole, placed.sigma_at)
-        meters, values, fitted = screening.meters, screening.values, np.full(len(ids), np.nan)
-        if screening.fit.converged[0]:
-            fitted = meters.values(state_of(meters.model, screening.fit))[:, 0]
-        is_corrected = screening.is_bad & (bad_data == "correct") & np.isfinite(fitted)
-        is_trusted = ~screening.is_bad | (bad_data == "keep")
-        used = is_trusted | is_corrected
-        found = estimator_for(estimator, meters.taken(used))(np.where(is_corrected, fitted, values)[used, None])
-        if not found.converged[0]:
-            bad = listing(dict.fromkeys(ids[screening.is_bad & is_trusted]))
-            advice = (
-                f"Drop or correct the bad ones: {bad}." if bad else "Check their units and signs, and the switches."
-            )
-            raise StudyError(f'The estimator "{estimator}" finds no state that fits the readings. {advice}')
-        stated, sigmas = placed.stated(meters.model.grid, meters.readings.sigma), None
-        if estimator == "wls":
-            trusted = list(compress(stated, is_trusted))
-            sigmas = standard_deviations(meters.taken(is_trusted), values[is_trusted], found, trusted, screening.hour)
+        screened = screened_estimate(grid, study.model.uncertainty, readings, estimator, bad_data)
+        sigmas = screened.sigmas() if estimator == "wls" else None
 
     confidence = study.options.confidence_pct or 95.0
     widening = study.model.widening("confidence")[[own.scenario == scenario for own in study.model.described]]
     margins = None if sigmas is None else sigmas * widening * NormalDist().inv_cdf(0.5 + confidence / 200)
-    buses, branches = _state(study, found, margins)
+    buses, branches = _state(study, screened.found, margins)
     tests = [
-        ChiSquaredTest(**vars(own), limit=own.limit, passed=own.passed) for own in (screening.before, screening.after)
+        ChiSquaredTest(**vars(own), limit=own.limit, passed=own.passed)
+        for own in (screened.screening.before, screened.screening.after)
     ]
-    notes += [*placed.notes, *findings(screening, placed.of_rows)]
-    checks = tuple(_checks(placed, stated, screening, fitted + placed.values - values))
+    checks = tuple(_checks(screened))
     return StateEstimate(
-        **provenance(study, request, *notes),
+        **provenance(study, request, *screened.notes),
         estimator=estimator,
         scenario=scenario,
         confidence_pct=confidence,
@@ -94,9 +63,9 @@ def _phase(phase: int) -> int | None:
     return None if phase == BALANCED else int(phase)
 
 
-def _checks(
-    placed: Placed, stated: Sequence[Measurement], screening: Screening, fitted: Floats
-) -> Iterator[ReadingCheck]:
+def _checks(screened: ScreenedEstimate) -> Iterator[ReadingCheck]:
+    placed, stated, screening = screened.placed, screened.stated, screened.screening
+    fitted = screened.fitted + placed.values - screening.values
     meters, grid = screening.meters, screening.meters.model.grid
     marks = {"bad": screening.is_bad, "suspect": screening.is_suspect, "critical": screening.is_critical}
     for given, rows in zip(

@@ -43,24 +43,28 @@ class Terminal(logging.Handler):
         """The arguments of a search."""
         return {**self.flags[OWN], **self.flags[RUN], "options": self.flags[GA], "progress": self.progress}
 
-    def study(self, grid: str) -> "omep.Study":
-        """Also makes the output folder, so that a bad one is reported before the search."""
+    def study(self, grid: str, warns: bool = True) -> "omep.Study":
+        """Also makes the output folder, so that a bad one is reported before the search.
+
+        A command whose result has warnings of its own choice leaves them to `show`.
+        """
         from omep.reports.files import make_folder
 
         study = omep.Study(grid, **self.flags[STUDY])
-        self.warn(*study.warnings)
+        if warns:
+            self.warn(*study.warnings)
         if self.out is not None:
             make_folder(self.out)
         return study
 
-    def unsearched(self, grid: str) -> "omep.Study":
+    def unsearched(self, grid: str, warns: bool = True) -> "omep.Study":
         """A command without a search takes its flags too, so that a script can pass them to all. They are checked."""
         from omep.parallel import job_count
 
         run = dict(self.flags[RUN])
         job_count(run.pop("jobs", None))
         Request().overridden(Faults(), **run)
-        return self.study(grid)
+        return self.study(grid, warns)
 
     def progress(self, task: str, done: int, total: int | None) -> None:
         if total is None:  # Rich takes None to mean no change

@@ -14,6 +14,7 @@ from omep.estimation.fitting import Linear
 from omep.estimation.gain import Gain
 from omep.estimation.hour import Hour
 from omep.estimation.meters import Meters
+from omep.estimation.model import FlowModel
 from omep.grid.model import Grid, Measurement
 
 _STEP = 0.01  # of a standard deviation, for a finite difference
@@ -29,20 +30,26 @@ class _AsForecast(Uncertainty):
         return self.spread
 
 
+def fitted_grid(model: FlowModel, fit: Estimates) -> Grid:
+    """The grid at the estimated powers and source voltages, with the branches of its data."""
+    assert fit.errors is not None
+    shift, errors = fit.shift, fit.errors
+    if model.strays:
+        errors = errors * (abs(model.strays.spread).sum(axis=0) == 0)[:, None]
+        shift = model.solve(errors)[0].shift
+    return model.grid_at(shift[:, 0], errors[:, 0])
+
+
 def standard_deviations(
     meters: Meters, values: Floats, fit: Estimates, read: Sequence[Measurement], hour: Hour | None
 ) -> Floats:
     """In per unit, for each of `scored_nodes` and then of `scored_terminals`. Every reading must state its σ."""
     model, uncertainty = meters.model, meters.model.uncertainty
-    assert fit.errors is not None
-    shift, errors, of_branches = fit.shift, fit.errors, uncertainty.branch_sigmas(model.grid)
-    if model.strays:  # the accuracy model takes a grid with the branches of its data
-        errors = errors * (abs(model.strays.spread).sum(axis=0) == 0)[:, None]
-        shift = model.solve(errors)[0].shift
+    grid, of_branches = fitted_grid(model, fit), uncertainty.branch_sigmas(model.grid)
+    if model.strays:
         np.maximum.at(
             of_branches, model.branches.branch, of_branches[model.branches.branch] * model.strays.spread.sum(axis=1)
         )
-    grid = model.grid_at(shift[:, 0], errors[:, 0])
     spread, source = uncertainty.leg_spread(model.grid), uncertainty.source_voltage
     if hour is not None:
         spread = model.leg_spread[:, hour.freedoms.own]

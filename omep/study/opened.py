@@ -35,6 +35,7 @@ from omep.study.source import StudySource, load_grid
 if TYPE_CHECKING:
     from omep.readers.history import History
 _OF_LIMITS = [name for name, own in OPTIONS.items() if own.option.table == "limits"]
+_SELF_RATED, _NO_TARGET = "rated at its own current", "set no target without watch_limits"
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,11 +166,11 @@ def _warnings(grid: Grid, scenarios: Mapping[str, Grid], sites: Sites, options: 
     if unrated := rating_warning(grid):
         warnings.append(unrated)
         if options.watch_limits:
-            warnings.append("A branch that is rated at its own current counts as at its limit. Give the real ratings.")
+            warnings.append(f"A branch that is {_SELF_RATED} counts as at its limit. Give the real ratings.")
     if not options.watch_limits and (
         idle := [name for name in _OF_LIMITS if getattr(options, name) != OPTIONS[name].default]
     ):
-        warnings.append(f"The limits ({listing(idle)}) set no target without watch_limits. Add --watch-limits.")
+        warnings.append(f"The limits ({listing(idle)}) {_NO_TARGET}. Add --watch-limits.")
     used = sum(map(len, sites.measured.values()))
     if used:
         warnings.append(f"Counted {counted(used, 'measurement')} of the grid file as existing meters.")
@@ -181,11 +182,18 @@ def _warnings(grid: Grid, scenarios: Mapping[str, Grid], sites: Sites, options: 
     return tuple(warnings)
 
 
+def unrated_branches(grid: Grid) -> list[str]:
+    return [key for key, rating in zip(grid.branches.ids, grid.branches.rating, strict=True) if math.isnan(rating)]
+
+
 def rating_warning(grid: Grid) -> str | None:
-    missing = [key for key, rating in zip(grid.branches.ids, grid.branches.rating, strict=True) if math.isnan(rating)]
-    if not missing:
+    if not (missing := unrated_branches(grid)):
         return None
     return (
         f"No current rating for {counted(len(missing), 'branch', 'branches')} ({listing(missing, 3)}). "
-        "Each is rated at its own current, or at a tenth of the largest current at its voltage level if that is more."
+        f"Each is {_SELF_RATED}, or at a tenth of the largest current at its voltage level if that is more."
     )
+
+
+def is_about_targets(warning: str) -> bool:
+    return _SELF_RATED in warning or _NO_TARGET in warning
