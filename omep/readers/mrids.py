@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
 from omep.grid.model import Grid
+from omep.readers.origin import pandapower_net
 
 _known: WeakKeyDictionary[Grid, Mapping[str, str]] = WeakKeyDictionary()
 
@@ -14,8 +15,7 @@ def mrids_of(grid: Grid) -> Mapping[str, str]:
     pandapower's converters keep them in the column `origin_id`, so a net that was converted earlier has them too.
     """
     if grid not in _known:
-        # A three-phase network wraps the balanced one.
-        net = getattr(getattr(grid.network, "network", grid.network), "net", None)
+        net = pandapower_net(grid)
         found: dict[str, str] = {}
         if net is not None:
             from omep.readers.pandapower.tables import MODELLED, element_names

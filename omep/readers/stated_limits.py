@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from omep.grid.model import Grid
+from omep.readers.origin import network_as_read
 
 _OPEN_BAND = (0.0, 2.0)  # what pandapower writes for a bus without limits
 
@@ -17,8 +18,7 @@ class StatedLimits(NamedTuple):
 
 def stated_limits(grid: Grid) -> StatedLimits:
     """Without the figures that stand for no limit."""
-    network = getattr(grid.network, "network", grid.network)  # a three-phase network wraps the balanced one
-    voltages, loadings = getattr(network, "stated_limits", lambda _: StatedLimits({}, {}))(grid)
+    voltages, loadings = getattr(network_as_read(grid), "stated_limits", lambda _: StatedLimits({}, {}))(grid)
     bands = {}
     for bus, given in voltages.items():
         low, high = (own if _OPEN_BAND[0] < own < _OPEN_BAND[1] else math.nan for own in given)

@@ -10,6 +10,7 @@ from omep.errors import StudyError, counted, did_you_mean, listing
 from omep.grid.model import Grid
 from omep.readers.history.headers import split_unit
 from omep.readers.mrids import mrid_spellings, mrids_of
+from omep.readers.origin import pandapower_net
 from omep.readers.tables.layout import Column, Layout
 from omep.readers.tables.table import read_table
 
@@ -161,8 +162,7 @@ def _names(grid: Grid) -> dict[str, str]:
     """A bare number in an id is no name, as it could well be meant for a bus."""
     ids = grid.injections.ids
     names = {own: name for own in ids if not (name := own.partition(":")[2]).isdigit()}
-    # A three-phase network wraps the balanced one.
-    net = getattr(getattr(grid.network, "network", grid.network), "net", None)
+    net = pandapower_net(grid)
     if net is not None:
         from omep.readers.pandapower.tables import element_names
 
