@@ -67,6 +67,13 @@ EXPORTS = {
     "a title and empty rows": lambda f: "Exported,2024-02-01\n\n" + f.to_csv().replace("\n", "\n\n", 3) + ",,,\n",
     "a row of units": lambda f: (f / 1e3).to_csv().replace("\n", "\n,MW,MW,MW\n", 1),
     "a unit in the title": lambda f: "Feeder of 5 kW, all values in MW\n" + (f / 1e3).to_csv(),
+    "a column of units": lambda f: (f / 1e3).assign(Unit="MW").to_csv(),
+    "a unit in the first row only": lambda f: (f * 1e3).assign(Maß=pd.Series({f.index[0]: "Wh"})).to_csv(),
+    "units in the headers and in a column": lambda f: (f * 1e3).add_suffix(" (W)").assign(unit="W").to_csv(),
+    "a column of units beside names": lambda f: (
+        (f / 1e3).set_axis(["mill", "Bäckerei", "Roof 50 kW"], axis=1).assign(unit="MW").to_csv()
+    ),
+    "several columns of kW": lambda f: f.assign(unit1="kW", unit2="KW").to_csv(),
     "a row of dashes": lambda f: f.to_csv().replace("\n", "\n,-,-,-\n", 1),
     "a unit in two words": lambda f: long(f, "K W").to_csv(index=False),
     "joined files": lambda f: f[:100].to_csv() + f[90:].to_csv(),
@@ -210,6 +217,13 @@ FAULTS = {
     "no column gives the active power.* --columns": FRAME.set_axis(["0", "1", "2"], axis=1).to_csv(),
     "no header has a column of dates": FRAME.to_csv(index=False),
     r'"power \(A\)" names no unit': long(FRAME, "power (A)").to_csv(index=False),
+    'row 202: the column "unit" gives the unit "kW", but the values count as MW': FRAME.assign(
+        unit=np.where(np.arange(len(FRAME)) < 200, "MW", "kW")
+    ).to_csv(),
+    'row 2: the column "unit" gives the unit "A"': FRAME.assign(unit="A").to_csv(),
+    'row 2: the column "unit2" gives the unit "W"': FRAME.assign(unit1="kW", unit2="W").to_csv(),
+    'row 2: the column "load:1 unit" gives the unit "MW"': FRAME.assign(**{"load:1 unit": "MW"}).to_csv(),
+    '"load:0 kW" has another unit in the column of units': FRAME.add_suffix(" kW").assign(unit="MW").to_csv(),
     "only ever rises": FRAME.cumsum().add_suffix(" kWh").to_csv(),
     "an energy every 1 hour": pd.concat([FRAME[:48], measured(2, "15min", "2024-01-03")]).add_suffix(" kWh").to_csv(),
     "damaged or cut short": gzip.compress(FRAME.to_csv().encode())[:-50],

@@ -58,11 +58,10 @@ class Columns:
         self._unitless: dict[str, None] = {}
 
     def choose(self, place: str, name: str) -> int | None:
-        label, unit = split_unit(name)
-        if _key(name) in self._elements:
-            label, unit = name, ""  # such as a load called "Roof 30 kW"
-        words = [_key(word) for word in (name, label, re.sub(r"[\s_.]+[pP]$", "", label))]
-        if "va" in unit:
+        label, unit = self._split(name)
+        bare, own_unit = self._split(label) if unit else (label, "")  # a header's, before that of a column of units
+        words = [_key(word) for word in (name, label, bare, re.sub(r"[\s_.]+[pP]$", "", bare))]
+        if "va" in unit + own_unit:
             self._reactive[name] = None
             return None
         listed = next((word for word in words if word in self._listed), None)
@@ -71,6 +70,8 @@ class Columns:
         if element is None:
             self._unknown[name] = None
             return None
+        if own_unit not in ("", unit):
+            raise StudyError(f'{place}: "{label}" has another unit in the column of units. Correct one of the two.')
         stated = self._units.get(listed or "")
         if unit and stated and unit != stated:
             raise StudyError(f'{place}: "{name}" has another unit in the table of columns. Correct one of the two.')
@@ -117,6 +118,10 @@ class Columns:
         if absent := [word for word in self._listed if word not in self._numbers]:
             notes.append(f"The history lacks {counted(len(absent), 'listed column')}: {listing(absent, 4)}.")
         return notes
+
+    def _split(self, name: str) -> tuple[str, str]:
+        """The name of a load such as "Roof 30 kW" holds no unit."""
+        return (name, "") if _key(name) in self._elements else split_unit(name)
 
     def _find(self, place: str, word: str) -> str:
         matches = self._elements.get(_key(word), [])

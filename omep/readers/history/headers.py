@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from omep.readers.history.stamps import is_stamp
@@ -20,6 +20,7 @@ _TIME = re.compile(
 _OF_THE_DAY = re.compile(r"(time|zeit|uhrzeit|start|from|von|hour|stunde|hourending|he)")
 _ELEMENT = re.compile(r"(element|meter|load|asset|customer|transformer|column|series|zähler)?(id|name|no|number)?")
 _VALUE = re.compile(r"(active)?(p|power|value|energy|load|demand|consumption|reading|wert|leistung|verbrauch)?")
+_OF_UNITS = ("unit", "units", "einheit", "uom", "unitofmeasure")
 _NUMBER = re.compile(r"[-+\u2212]?[\d.,' ]*\d[.,]?(e[-+]?\d+)?", re.IGNORECASE)
 _UNIT = re.compile(
     r"(?P<label>.*?)(?:(?:^|[\s_.,/-]+)(?:in\s+)?|\s*[(\[]\s*)(?P<unit>(?:k[ _]?|m)?(?:w|var|va)h?)"
@@ -77,15 +78,16 @@ class Roles:
     time_of_day: int | None  # beside a column of dates
     values: list[int]
     element: int | None = None  # in a long table
-    unit: int | None = None
+    units: tuple[int, ...] = ()  # those whose cells name units
     worded: tuple[int, ...] = ()  # those of `values` that start without any number
 
     @property
     def texts(self) -> list[int]:
-        return [own for own in (self.time, self.time_of_day, self.element, self.unit) if own is not None]
+        return [own for own in (self.time, self.time_of_day, self.element, *self.units) if own is not None]
 
 
-def roles_of(headers: Sequence[str], sample: Rows, may_be_long: bool = True) -> Roles:
+def roles_of(headers: Sequence[str], sample: Rows, of_powers: bool = True) -> Roles:
+    """Only a table `of_powers` can be long, or have columns of units."""
     sample = sample[:MOST_TITLE_ROWS]
     columns = [
         [row[column] for row in sample if column < len(row) and row[column].casefold() not in NO_VALUE]
@@ -103,13 +105,16 @@ def roles_of(headers: Sequence[str], sample: Rows, may_be_long: bool = True) -> 
     rest = [at for at in rest if at not in (time, time_of_day, *clocks)]
     worded = tuple(at for at in rest if columns[at] and not any(map(_NUMBER.fullmatch, columns[at])))
     wide = Roles(time, time_of_day, rest, worded=worded)
-    return (may_be_long and len(headers) <= _WIDEST_LONG and _as_long(wide, headers, columns)) or wide
+    if not of_powers:
+        return wide
+    units = tuple(at for at in rest if (at in worded or not columns[at]) and _gives_units(headers[at], columns[at]))
+    long = len(headers) <= _WIDEST_LONG and _as_long(replace(wide, units=units[:1]), headers, columns)
+    return long or replace(wide, values=[at for at in rest if at not in units], units=units)
 
 
 def _as_long(wide: Roles, headers: Sequence[str], columns: Rows) -> Roles | None:
     words = [plain(header) for header in headers]
-    unit = next((at for at in wide.worded if _gives_units(words[at], columns[at])), None)
-    others = [at for at in wide.values if at != unit]
+    others = [at for at in wide.values if at not in wide.units]
     units = {at: split_unit(headers[at]) for at in others if at not in wide.worded}
     powers = [at for at, (label, _) in units.items() if _VALUE.fullmatch(plain(label))]
     powers.sort(key=lambda at: ("va" in units[at][1], not units[at][1], words[at] == "load"))
@@ -120,13 +125,14 @@ def _as_long(wide: Roles, headers: Sequence[str], columns: Rows) -> Roles | None
         is_id = first in wide.worded or (powers == others[1:] and all(map(str.isdigit, columns[first])))
         named = [first] * is_id
     powers = powers or [at for at in units if at not in named and len(others) == 2]
-    return Roles(wide.time, wide.time_of_day, powers[:1], named[0], unit) if powers and named else None
+    return Roles(wide.time, wide.time_of_day, powers[:1], named[0], wide.units) if powers and named else None
 
 
 def _gives_units(header: str, cells: Sequence[str]) -> bool:
     """By its header or by most of its cells. A lone "W" could well be a status."""
-    is_units = 2 * sum(len(cell) > 1 and not split_unit(cell)[0] for cell in cells) > len(cells)
-    return is_units or header in ("unit", "units", "einheit", "uom", "unitofmeasure")
+    is_hinted = any(word in plain(header) for word in _OF_UNITS)
+    units = sum((is_hinted or len(cell) > 1) and not split_unit(cell)[0] for cell in cells)
+    return 2 * units > len(cells) or plain(header) in _OF_UNITS
 
 
 def is_long(headers: Sequence[str], sample: Rows) -> bool:

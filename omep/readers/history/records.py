@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,7 +17,7 @@ from omep.readers.history.headers import NO_VALUE, Roles, roles_of, split_unit
 from omep.readers.history.model import HOUR
 from omep.readers.history.sources import Source
 from omep.readers.history.stamps import ISO_ADVICE, NONE, Stamps, read_stamps, settled
-from omep.readers.tables.layout import Column
+from omep.readers.tables.layout import Column, plain
 from omep.readers.tables.numbers import CellError, decimal_mark, number
 
 Codes = NDArray[np.int32]  # a long table has tens of millions
@@ -44,8 +44,8 @@ class Records:
     parts: list[Part]
 
 
-def read_records(source: Source, choose: Choose, may_be_long: bool = True) -> Records:
-    roles = roles_of(source.headers, source.sample, may_be_long)
+def read_records(source: Source, choose: Choose, of_powers: bool = True) -> Records:
+    roles = roles_of(source.headers, source.sample, of_powers)
     chosen: dict[str, int | None] = {}
 
     def series_of(name: str) -> int:
@@ -53,16 +53,18 @@ def read_records(source: Source, choose: Choose, may_be_long: bool = True) -> Re
             chosen[name] = choose(source.place, name)
         return -1 if (own := chosen[name]) is None else own
 
-    columns = roles.values
+    columns, unit = roles.values, _shared_unit(source, roles)
     if roles.element is None:
-        columns = [column for column in columns if series_of(source.headers[column]) >= 0]
-        _refuse_twins(source, columns, series_of)
+        of_column = {column: series_of(source.headers[column] + f" [{unit}]" * bool(unit)) for column in columns}
+        columns = [column for column in columns if of_column[column] >= 0]
+        _refuse_twins(source, {column: of_column[column] for column in columns})
     stamps: list[Stamps] = []
     parts: list[Part] = []
     for cells in source.parts(roles.texts):
         cells = _data_rows(cells, source, roles)
         if roles.element is None:
-            series = np.array([[series_of(source.headers[column]) for column in columns]], dtype=np.int32)
+            _refuse_other_units(cells, source, roles, unit or "kW")
+            series = np.array([[of_column[column] for column in columns]], dtype=np.int32)
         else:
             series = _long_series(cells, source, roles, series_of)
             cells, series = cells[series >= 0], series[series >= 0, None]
@@ -89,10 +91,36 @@ def _at(source: Source, cells: pd.DataFrame, position: int) -> str:
     return f"{source.place}, row {cells.index[position]}"
 
 
-def _refuse_twins(source: Source, columns: Sequence[int], series_of: Callable[[str], int]) -> None:
+def _shared_unit(source: Source, roles: Roles) -> str:
+    """The first one in a table's only column of units, unless that is named after one column of values."""
+    if len(roles.units) != 1:
+        return ""
+    (at,) = roles.units
+    labels = (plain(split_unit(source.headers[column])[0]) for column in roles.values)
+    if len(roles.values) > 1 and any(len(label) > 1 and label in plain(source.headers[at]) for label in labels):
+        return ""
+    cells = (row[at] for row in source.sample if at < len(row) and row[at].casefold() not in NO_VALUE)
+    label, unit = split_unit(first := next(cells, ""))
+    return first.strip("()[] ") if unit and not label else ""
+
+
+def _refuse_other_units(cells: pd.DataFrame, source: Source, roles: Roles, unit: str) -> None:
+    """A column of a wide table has one unit throughout."""
+    for at in roles.units:
+        for cell in cells[at].dropna().unique():
+            text = str(cell).strip()
+            if text.casefold() not in NO_VALUE and split_unit(text) != split_unit(unit):
+                raise StudyError(
+                    f'{_at(source, cells, cells[at].isin([cell]).argmax())}: the column "{source.headers[at]}" gives '
+                    f'the unit "{text[:60]}", but the values count as {unit}. Keep one column of units, with kW, MW, W '
+                    'or kWh in every row. Or remove it, and name the units in the headers, as in "load:0 (MW)".'
+                )
+
+
+def _refuse_twins(source: Source, series: Mapping[int, int]) -> None:
     first: dict[int, int] = {}
-    for column in columns:
-        if (other := first.setdefault(series_of(source.headers[column]), column)) != column:
+    for column, own in series.items():
+        if (other := first.setdefault(own, column)) != column:
             raise StudyError(
                 f'{source.place}: the columns "{source.headers[other]}" and "{source.headers[column]}" mean the same. '
                 "Remove one. To add them up, give them different names and list both in the table of columns."
@@ -126,15 +154,15 @@ def _times(cells: pd.DataFrame, roles: Roles) -> pd.Series:
 def _long_series(cells: pd.DataFrame, source: Source, roles: Roles, series_of: Callable[[str], int]) -> Codes:
     names, header = cells[roles.element], source.headers[roles.values[0]]
     unit = split_unit(header)[1]
-    if not unit and roles.unit is None and re.search(r"[(\[%]|energ|volt|current|amp", header, re.IGNORECASE):
+    if not unit and not roles.units and re.search(r"[(\[%]|energ|volt|current|amp", header, re.IGNORECASE):
         raise StudyError(
             f'{source.place}: the header "{header}" names no unit that omep knows. Give kW, MW, W, or kWh a step, '
             'as in "energy (kWh)".'
         )
     if names.isna().any():
         raise StudyError(f"{_at(source, cells, names.isna().argmax())}: the element is empty. Fill it in.")
-    if roles.unit is not None:
-        names, unit = names.astype(str) + " [" + cells[roles.unit].fillna(unit or "kW").astype(str) + "]", ""
+    if roles.units:
+        names, unit = names.astype(str) + " [" + cells[roles.units[0]].fillna(unit or "kW").astype(str) + "]", ""
     codes, different = pd.factorize(names)
     series = [series_of(str(name).strip() + f" [{unit}]" * bool(unit)) for name in different]
     own: Codes = np.array(series, dtype=np.int32)[codes]
@@ -144,9 +172,9 @@ def _long_series(cells: pd.DataFrame, source: Source, roles: Roles, series_of: C
 def _numbers(cells: pd.DataFrame, columns: Sequence[int], source: Source) -> Floats:
     values = np.empty((len(cells), len(columns)))
     kinds = [own.kind for own in cells.dtypes]
-    plain = np.array([kinds[column] in "fiu" for column in columns])
-    values[:, plain] = cells[np.compress(plain, columns)].to_numpy(dtype=float, na_value=math.nan)
-    spelt = {at: pd.factorize(cells[columns[at]]) for at in np.flatnonzero(~plain).tolist()}
+    is_read = np.array([kinds[column] in "fiu" for column in columns])
+    values[:, is_read] = cells[np.compress(is_read, columns)].to_numpy(dtype=float, na_value=math.nan)
+    spelt = {at: pd.factorize(cells[columns[at]]) for at in np.flatnonzero(~is_read).tolist()}
     texts = [[cell.strip() for cell in different if isinstance(cell, str)] for _, different in spelt.values()]
     mark = source.mark or decimal_mark(texts, source.delimiter)
     for at, (codes, different) in spelt.items():

@@ -27,7 +27,7 @@ def read_weather(given: Any, timeline: Timeline, notes: list[str]) -> tuple[Floa
     def choose(_: str, name: str) -> int | None:
         return None if name in worded else names.setdefault(name, len(names))
 
-    tables = [table for source in sources if (table := read_records(source, choose, may_be_long=False)).parts]
+    tables = [table for source in sources if (table := read_records(source, choose, of_powers=False)).parts]
     if not tables or len(names) > _MOST_COLUMNS:
         raise StudyError(f"{place} has {counted(len(names), 'column')} of numbers. Give from 1 to {_MOST_COLUMNS}.")
     own, values = on_steps(tables, list(names), [])
