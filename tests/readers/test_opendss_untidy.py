@@ -208,6 +208,32 @@ def test_a_branch_without_impedance_puts_its_load_on_the_bus_before_it(tmp_path,
         assert grid.losses_kw == pytest.approx(engine.Circuit.Losses()[0] / 1e3, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("impedance", "cause"),
+    [
+        ("r1=0.2 x1=0.3 r0=0 x0=0", "no zero-sequence impedance. Give r0 and x0"),
+        ("r1=0.25 x1=0.5 r0=0 x0=0", "no zero-sequence impedance. Give r0 and x0"),
+        ("linecode=k length=2", "no zero-sequence impedance. Give r0 and x0"),
+        ("r1=0 x1=0 r0=0.2 x0=0.3", "no positive-sequence impedance. Give r1 and x1"),
+        ("rmatrix=[2|-1 2|-1 -1 2] xmatrix=[4|-2 4|-2 -2 4]", "no inverse. Correct rmatrix and xmatrix"),
+    ],
+)
+def test_a_line_that_lacks_a_part_of_its_impedance_is_named(tmp_path, impedance, cause):
+    line = f"New Line.z bus1=c bus2=d {impedance}"
+    path = small_feeder(tmp_path, f"New Linecode.k r1=0.206 x1=0.371 r0=0 x0=0\n{line}{BEYOND}")
+    number = path.read_text().splitlines().index(line) + 1
+    with pytest.raises(GridError, match=f"line {number}: OpenDSS cannot solve line.z, because .*{cause}"):
+        read(path)
+
+
+def test_such_a_line_takes_no_blame_where_opendss_can_solve_it(tmp_path):
+    lines = "New Line.y bus1=c bus2=e r0=0 x0=0 enabled=no\nNew Line.z phases=2 bus1=c.1.2 bus2=d.1.2 r0=0 x0=0\n"
+    path = small_feeder(tmp_path, lines)
+    assert_solves_as(read(path), path)
+    with pytest.raises(GridError, match="cannot carry its load"):
+        read(small_feeder(tmp_path, f"{lines}New Load.huge bus1=c kv=11 kw=1e6 vminpu=0 vlowpu=0"))
+
+
 def test_the_floor_spares_what_has_an_impedance_in_the_end(tmp_path):
     line = (
         "New Linecode.k r1=3e-7 x1=3e-7 r0=9e-7 x0=9e-7 units=mm\nNew Line.z bus1=c bus2=d linecode=k units=km length="

@@ -1,4 +1,7 @@
-"""Gives the least impedance to the branches that have less, which the engine cannot solve."""
+"""Gives the least impedance to the branches that have less, and finds the lines that lack a part of theirs.
+
+The engine can solve neither.
+"""
 
 import re
 from collections.abc import Iterator
@@ -6,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from omep.arrays import Floats
+from omep.errors import PowerFlowError
 from omep.grid.balance import floored
 from omep.grid.model import BASE_MVA, LEAST_IMPEDANCE_PU, NEUTRAL
 from omep.readers.opendss.bases import grouped
@@ -16,6 +20,7 @@ from omep.readers.opendss.vocabulary import WOUND_CLASSES
 
 # The engine computes a geometry's impedance only while it solves. No conductor has much less than this.
 _GEOMETRY_OHM_PER_METRE = 1e-4
+_NEXT_TO_NONE = 1e-7  # of the rest of a line's impedance
 _METRES = {"mi": 1609.344, "kft": 304.8, "km": 1e3, "ft": 0.3048, "in": 0.0254, "cm": 0.01, "mm": 1e-3}
 
 
@@ -33,6 +38,36 @@ def with_least_impedances(statements: tuple[Statement, ...]) -> tuple[Statement,
             defined[element] = Statement(f'edit "{statement.element}" {edits[element]}', statement.place)
         result.append(statement)
     return (*result, *defined.values())
+
+
+def refuse_singular_lines(statements: tuple[Statement, ...]) -> None:
+    """The engine rejects such a line in its own words, or inverts the rounding errors and gives wrong voltages."""
+    with fresh_engine(statements) as engine:
+        run(engine, (each for each in statements if not each.needs_whole_circuit))
+        floored_ones = dict(_edits(engine))
+        for name, _ in _activated(engine, "line"):
+            if name not in floored_ones and engine.CktElement.Enabled() and (fault := _singularity(engine)):
+                first = next((each for each in statements if each.element.lower() == name), statements[0])
+                raise PowerFlowError(
+                    f"{first.place}: OpenDSS cannot solve {name}, because {fault}, in the line or in its line code."
+                )
+
+
+def _singularity(engine: Engine) -> str:
+    """The cause and the remedy, if the active line's impedance matrix has no inverse."""
+    value, phases = engine.Properties.Value, engine.CktElement.NumPhases()
+    if value("geometry") or value("spacing") or phases == 1:
+        return ""
+    if value("r1").startswith("--"):
+        engine.Lines.Name(engine.CktElement.Name().partition(".")[2])
+        matrix = np.add(engine.Lines.RMatrix(), 1j * np.array(engine.Lines.XMatrix()))
+        sizes = np.linalg.svd(matrix.reshape(phases, phases), compute_uv=False)
+        is_singular = sizes.min() < _NEXT_TO_NONE * sizes.max()
+        return "its impedance matrix has no inverse. Correct rmatrix and xmatrix" * bool(is_singular)
+    positive, zero = (np.hypot(float(value(f"r{own}")), float(value(f"x{own}"))) for own in "10")
+    if phases == 3 and zero < _NEXT_TO_NONE * positive:
+        return "it has no zero-sequence impedance. Give r0 and x0"
+    return "it has no positive-sequence impedance. Give r1 and x1" * bool(positive < _NEXT_TO_NONE * zero)
 
 
 def _edits(engine: Engine) -> Iterator[tuple[str, str]]:

@@ -11,6 +11,7 @@ import numpy as np
 from omep.errors import GridError
 from omep.grid.model import Grid, OperatingState
 from omep.readers.opendss.assembly import assemble
+from omep.readers.opendss.impedances import refuse_singular_lines
 from omep.readers.opendss.process import CrashError, isolated
 from omep.readers.opendss.script import Script, read_script
 from omep.readers.opendss.snapshot import explain_crash, solve_snapshot
@@ -37,6 +38,10 @@ class OpenDssNetwork:
             return self._solve(state, tidies=True)
         except CrashError:
             raise explain_crash(self.name, self.script.statements, state) from None
+        except GridError:
+            with suppress(CrashError):
+                isolated(self.name, refuse_singular_lines, self.script.statements)
+            raise
 
     def _solve(self, state: OperatingState | None, tidies: bool) -> Grid:
         circuit, stated = isolated(self.name, solve_snapshot, self.name, self.script.statements, state, tidies)
