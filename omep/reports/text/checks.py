@@ -7,7 +7,7 @@ from rich.console import RenderableType
 
 from omep.errors import counted, listing
 from omep.reports.text.limits import chance
-from omep.reports.text.terminal import figure, line, table
+from omep.reports.text.terminal import figure, labelled_table, line, table
 from omep.results.checks import Check, ChiSquaredTest, Observability, StateEstimate, Validation
 
 _Summary = Iterator[RenderableType]
@@ -44,21 +44,18 @@ def validation(result: Validation) -> _Summary:
         furthest = sorted(places, key=lambda place: -abs(place[1].deviation_pct))[:1]
         rows += dict(largest + furthest).items()
     yield line("The largest errors, and the largest deviations:")
-    yield table(
-        ("Where", "Name", ">Predicted %", ">Observed %", ">95 % interval", ">Deviation", ">Target %", "Note"),
-        (
-            (
-                place,
-                own.name,
-                own.predicted_pct,
-                own.observed_pct,
-                f"{figure(own.low_pct)} to {figure(own.high_pct)}",
-                f"{own.deviation_pct:+,.1f} %",
-                own.target_pct,
-                "too hopeful" if own.is_too_hopeful else "over target" if own.misses_target else None,
-            )
-            for place, own in rows
-        ),
+    yield labelled_table(
+        "Where",
+        rows,
+        {
+            "Name": lambda own: own.name,
+            ">Predicted %": lambda own: own.predicted_pct,
+            ">Observed %": lambda own: own.observed_pct,
+            ">95 % interval": lambda own: f"{figure(own.low_pct)} to {figure(own.high_pct)}",
+            ">Deviation": lambda own: f"{own.deviation_pct:+,.1f} %",
+            ">Target %": lambda own: own.target_pct,
+            "Note": lambda own: "too hopeful" if own.is_too_hopeful else "over target" if own.misses_target else None,
+        },
     )
     if result.predicted_misjudged is not None:
         yield from _misjudged(result)
@@ -74,20 +71,17 @@ def _misjudged(result: Validation) -> _Summary:
     places: list[tuple[str, Check]] = [(f"bus {own.bus}", own) for own in result.buses]
     places += [(own.branch, own) for own in result.branches]
     if near := [(place, own) for place, own in places if own.violations or own.false_alarms]:
-        yield table(
-            ("Near a limit", "Name", ">Violations", ">Missed", ">False alarms", ">Misjudged", ">Predicted"),
-            (
-                (
-                    place,
-                    own.name,
-                    own.violations,
-                    own.missed,
-                    own.false_alarms,
-                    chance(own.observed_misjudged_pct) if own.observed_misjudged_pct else "0 %",
-                    chance(own.misjudged_pct),
-                )
-                for place, own in sorted(near, key=lambda own: -(own[1].observed_misjudged_pct or 0))
-            ),
+        yield labelled_table(
+            "Near a limit",
+            sorted(near, key=lambda own: -(own[1].observed_misjudged_pct or 0)),
+            {
+                "Name": lambda own: own.name,
+                ">Violations": lambda own: own.violations,
+                ">Missed": lambda own: own.missed,
+                ">False alarms": lambda own: own.false_alarms,
+                ">Misjudged": lambda own: chance(own.observed_misjudged_pct) if own.observed_misjudged_pct else "0 %",
+                ">Predicted": lambda own: chance(own.misjudged_pct),
+            },
             most=6,
         )
 

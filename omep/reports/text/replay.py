@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 
 from omep.errors import counted
-from omep.reports.text.terminal import line, table
+from omep.reports.text.terminal import labelled_table, line
 from omep.results.replay import Agreement, PlaceReplay, Replay
 
 _SHOWN = 3  # of the buses and of the branches, for each reason
@@ -78,46 +78,30 @@ def replay(result: Replay) -> Iterator[RenderableType]:
     yield line(period(result))
     yield line(result.learned_from)
     yield line("The worst errors, and observed over promised error at the places above a tenth of the worst:")
-    yield table(
-        ("", ">Promised %", ">Observed %", ">Places", ">Median ratio", ">95th percentile", ">Beyond 99 % bound"),
-        (
-            (
-                name,
-                own.predicted_pct,
-                own.observed_pct,
-                own.places,
-                own.median_ratio,
-                own.ratio_95,
-                f"{own.beyond_99_pct:.2f} % of steps",
-            )
-            for name, own in kinds(result)
-        ),
+    yield labelled_table(
+        "",
+        kinds(result),
+        {
+            ">Promised %": lambda own: own.predicted_pct,
+            ">Observed %": lambda own: own.observed_pct,
+            ">Places": lambda own: own.places,
+            ">Median ratio": lambda own: own.median_ratio,
+            ">95th percentile": lambda own: own.ratio_95,
+            ">Beyond 99 % bound": lambda own: f"{own.beyond_99_pct:.2f} % of steps",
+        },
     )
     yield line(violations(result))
-    yield table(
-        (
-            "Where",
-            "Name",
-            ">Promised %",
-            ">Observed %",
-            ">Target %",
-            ">Beyond 99 %",
-            ">Missed",
-            ">False alarms",
-            "Note",
-        ),
-        (
-            (
-                where,
-                own.name,
-                own.predicted_pct,
-                own.observed_pct,
-                own.target_pct,
-                f"{own.beyond_99_pct:.1f} %",
-                own.missed or None,
-                own.false_alarms or None,
-                note(own),
-            )
-            for where, own in notable(result, _SHOWN)
-        ),
+    yield labelled_table(
+        "Where",
+        notable(result, _SHOWN),
+        {
+            "Name": lambda own: own.name,
+            ">Promised %": lambda own: own.predicted_pct,
+            ">Observed %": lambda own: own.observed_pct,
+            ">Target %": lambda own: own.target_pct,
+            ">Beyond 99 %": lambda own: f"{own.beyond_99_pct:.1f} %",
+            ">Missed": lambda own: own.missed or None,
+            ">False alarms": lambda own: own.false_alarms or None,
+            "Note": note,
+        },
     )

@@ -1,10 +1,13 @@
 """Text and tables for a terminal. Names from a file stay text: no markup, and no control character."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
+
+_Row = TypeVar("_Row")
 
 
 def printable(text: str) -> str:
@@ -28,6 +31,13 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]], most: int = 
     for row in cells[:most]:
         shown.add_row(*(line(row[index]) for index in used))
     return shown
+
+
+def labelled_table(
+    title: str, rows: Iterable[tuple[str, _Row]], columns: Mapping[str, Callable[[_Row], object]], most: int = 25
+) -> Table:
+    """The rows' labels stand under `title`. `columns` gives each further cell, by its title."""
+    return table((title, *columns), ((label, *(cell(own) for cell in columns.values())) for label, own in rows), most)
 
 
 def figure(value: float) -> str:
