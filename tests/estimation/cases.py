@@ -38,6 +38,18 @@ def true_state(model, runs=3, seed=0):
     return state
 
 
+def assert_jacobian_is_the_slope(meters):
+    """Of the residuals, by central differences, away from the forecast."""
+    model = meters.model
+    errors, direction = np.random.default_rng(2).standard_normal((2, model.errors, 1))
+    state = model.solve(errors)[0]
+    values, step = meters.values(state), 1e-2
+    behind, ahead = (meters.residuals(model.solve(errors + t * direction)[0], values)[0] for t in (-step, step))
+    np.testing.assert_allclose(
+        meters.jacobian(state)[0] @ direction, (behind - ahead) / (2 * step), rtol=1e-3, atol=1e-2
+    )
+
+
 def net_of(edges, loads=None, c_nf_per_km=0.0):
     """20 kV lines of 2 km between buses numbered from 1, a source at bus 1, and loads at `loads` or all the rest."""
     net, buses = pp.create_empty_network(name="net"), sorted({bus for edge in edges for bus in edge})

@@ -16,7 +16,7 @@ from omep.estimation.model import FlowModel
 from omep.estimation.montecarlo import draw
 from omep.study.forecasts import uncertainty_of
 from omep.study.options import StudyOptions
-from tests.estimation.cases import three_phase, write_readings
+from tests.estimation.cases import assert_jacobian_is_the_slope, three_phase, write_readings
 from tests.feeders import four_wire_feeder, unbalanced_feeder
 from tests.named_grids import named_grid
 from tests.random_grids import random_grid, random_network
@@ -62,14 +62,7 @@ def test_the_jacobian_is_the_accuracy_models_and_elsewhere_the_slope_of_the_resi
     rows = meters.readings.rows(LinearState(grid, model.uncertainty).quantities).matrix
     expected = linearize(grid, model.uncertainty).in_errors(rows)[:, model.columns]
     np.testing.assert_allclose(meters.jacobian(model.forecast())[0], expected, rtol=1e-6, atol=1e-4)
-
-    errors, direction = np.random.default_rng(2).standard_normal((2, model.errors, 1))
-    state = model.solve(errors)[0]
-    values, step = meters.values(state), 1e-2
-    behind, ahead = (meters.residuals(model.solve(errors + t * direction)[0], values)[0] for t in (-step, step))
-    np.testing.assert_allclose(
-        meters.jacobian(state)[0] @ direction, (behind - ahead) / (2 * step), rtol=1e-3, atol=1e-2
-    )
+    assert_jacobian_is_the_slope(meters)
 
 
 @pytest.mark.parametrize("name", ["mv_oberrhein", "simbench:1-MV-semiurb--2-sw", "cigre_lv", "ieee13"])

@@ -12,7 +12,7 @@ from omep.estimation.sweep import SweepSolver
 from omep.grid.powerflow import PowerFlowProblem, solve_power_flow
 from omep.study.forecasts import uncertainty_of
 from omep.study.options import StudyOptions
-from tests.estimation.cases import meters_on, named, net_of, three_phase, true_state
+from tests.estimation.cases import assert_jacobian_is_the_slope, meters_on, named, net_of, three_phase, true_state
 from tests.feeders import four_wire_feeder, unbalanced_feeder
 
 ALL_QUANTITIES = ("bus_meter", "micro_pmu", "smart_meter")
@@ -72,15 +72,7 @@ def test_the_jacobian_at_the_forecast_is_that_of_the_accuracy_model(grid):
 
 
 def test_the_jacobian_elsewhere_is_the_slope_of_the_residuals(grid):
-    meters = meters_on(grid, grid.buses.ids[1:4], ALL_QUANTITIES)
-    model = meters.model
-    errors, direction = np.random.default_rng(2).standard_normal((2, model.errors, 1))
-    state = model.solve(errors)[0]
-    values, step = meters.values(state), 1e-2
-    behind, ahead = (meters.residuals(model.solve(errors + t * direction)[0], values)[0] for t in (-step, step))
-    np.testing.assert_allclose(
-        meters.jacobian(state)[0] @ direction, (behind - ahead) / (2 * step), rtol=1e-3, atol=1e-2
-    )
+    assert_jacobian_is_the_slope(meters_on(grid, grid.buses.ids[1:4], ALL_QUANTITIES))
 
 
 def test_runs_that_settle_at_different_steps_keep_their_places():
