@@ -3,6 +3,7 @@ from .api.checks import forecast as forecast
 from .api.checks import observability as observability
 from .api.checks import replay as replay
 from .api.checks import validate as validate
+from .api.relief import relieve as relieve
 from .api.study import Study as Study
 from .checking.inspect import inspect as inspect
 from .errors import GridError as GridError
@@ -25,6 +26,7 @@ from .results.plans import Evaluation as Evaluation
 from .results.plans import Front as Front
 from .results.plans import Placement as Placement
 from .results.plans import Plan as Plan
+from .results.relief import Relief as Relief
 from .results.replay import Replay as Replay
 from .results.series import Comparison as Comparison
 from .results.series import Sweep as Sweep

@@ -92,5 +92,15 @@ class StudyKeywords(TypedDict, total=False):
     """Nothing from this date on is used to fit or calibrate."""
     learned: Any
     """The errors that were learned, as rerun.toml keeps them in place of the files."""
+    flexible: Any
+    """The loads that relieve may ask to draw less or more: ids, classes, tables or kinds."""
+    flexible_pct: Any
+    """By how much of its power an element may change. It is 100 for generators and flexible loads, else 0."""
+    curtailment_costs: Any
+    """What a change by one kWh costs, by element; 1 elsewhere."""
+    loss_cost: Any
+    """What one kWh of losses costs."""
+    max_ramp_pct: Any
+    """How far a flexible load's change may move in an hour, of the load's peak."""
     search: Any
     """Defaults for the searches' flags."""

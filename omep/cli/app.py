@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from omep.cli import checking, exports, fleet, planning
+from omep.cli import checking, exports, fleet, planning, relief
 from omep.errors import OmepError
 from omep.reports.text.terminal import printable
 from omep.version import __version__
@@ -34,6 +34,7 @@ for command in (
     checking.replay,
     checking.estimate,
     fleet.fleet,
+    relief.relieve,
     checking.forecast,
     checking.observe,
     planning.sweep,

@@ -52,8 +52,11 @@ def _flagged(section: type[Section]) -> list[Declared]:
 _KNOWN = declared(Request) | declared(CheckOptions) | declared(_Unstored)
 _KNOWN["json"] = replace(_KNOWN["as_json"], name="json")  # pydantic has taken that name
 
+# Study options that only the command which names them takes
+_OF_RELIEF = {own.name: own for own in _flagged(StudyOptions) if own.option.table == "relief"}
+
 _PANELS = {
-    STUDY: [*_flagged(StudyOptions), _KNOWN["three_phase"]],
+    STUDY: [*(own for own in _flagged(StudyOptions) if own.name not in _OF_RELIEF), _KNOWN["three_phase"]],
     RUN: [_KNOWN[name] for name in ("seed", "jobs", "time_limit", "method")],
     GA: _flagged(section_of(SearchOptions)),
     OUTPUT: [_KNOWN["out"], _KNOWN["json"]],
@@ -68,7 +71,8 @@ def with_flags(
     The command's first parameter receives the terminal, which holds the flags that were given. `helps` are for the
     options that mean something else in this command.
     """
-    options = [(OWN, _KNOWN[name]) for name in names] + [(panel, own) for panel in panels for own in _PANELS[panel]]
+    options = [(STUDY, _OF_RELIEF[name]) if name in _OF_RELIEF else (OWN, _KNOWN[name]) for name in names]
+    options += [(panel, own) for panel in panels for own in _PANELS[panel]]
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)

@@ -10,11 +10,12 @@ A and T K belong to the group. The σ of x and of ν are each step's own.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from omep.accuracy.network import linearize
+from omep.accuracy.network import LinearNetwork, linearize
 from omep.accuracy.readings import Instrument, Readings, readings_of
 from omep.accuracy.rows import Quantities
 from omep.accuracy.state import turning
@@ -36,18 +37,41 @@ class _PerUnitOfPower(Uncertainty):
         return sparse.hstack([shares, 1j * shares], format="csr")
 
 
+def linearized_in_x(grid: Grid, uncertainty: Uncertainty) -> LinearNetwork:
+    return linearize(grid, _PerUnitOfPower(**vars(uncertainty)))
+
+
+def over_x(network: LinearNetwork, rows: Sparse) -> Floats:
+    """Rows over the deviation, by one solve for each column of x or for each row, whichever are fewer."""
+    found = np.empty((rows.shape[0], network.errors))
+    for first in range(0, min(found.shape), _AT_ONCE):
+        part = slice(first, first + _AT_ONCE)
+        if len(found) < network.errors:
+            found[part] = network.in_errors(rows[part])
+        else:
+            found[:, part] = rows @ network.deviation(np.eye(network.errors, found[0, part].size, -first))
+    return found
+
+
 class Linearized:
     """A group's grid as a function of x. It scores one placement, which is not worth the building of an evaluator."""
 
     def __init__(self, steps: Steps, ratings: Mapping[str, float]) -> None:
         self.steps, self.ratings, self.quantities = steps, ratings, Quantities(steps.grid)
-        self._network = linearize(steps.grid, _PerUnitOfPower(**vars(steps.uncertainty)))
+        self._network = linearized_in_x(steps.grid, steps.uncertainty)
         spread = steps.uncertainty.element_errors(steps.grid).spread
         others = sparse.eye_array(self._network.errors - 2 * spread.shape[0])
         self.spread = sparse.block_diag([sparse.vstack([spread.real, spread.imag]), others], "csr")  # x = spread · w
-        has_direction, turn = self._turning(scored_terminals(steps.grid))
-        self.is_directed = has_direction  # of each of `scored_terminals`
-        self.share_across = np.where(has_direction, turn * steps.uncertainty.currents_turn, 1.0)
+
+    @property
+    def is_directed(self) -> Bools:
+        """Of each of `scored_terminals`."""
+        return self._scored_turning[0]
+
+    @property
+    def share_across(self) -> Floats:
+        has_direction, turn = self._scored_turning
+        return np.where(has_direction, turn * self.steps.uncertainty.currents_turn, 1.0)
 
     def readings(self, instruments: Sequence[Instrument], quantities: Quantities | None = None) -> Readings:
         grid, full_scale = self.steps.grid, self.steps.uncertainty.full_scale
@@ -55,15 +79,11 @@ class Linearized:
         return readings_of(grid, own, instruments, lambda flows: self._turning(flows)[0], full_scale, self.ratings)
 
     def over_x(self, rows: Sparse) -> Floats:
-        """Rows over the deviation, by one solve for each column of x or for each row, whichever are fewer."""
-        network, found = self._network, np.empty((rows.shape[0], self._network.errors))
-        for first in range(0, min(found.shape), _AT_ONCE):
-            part = slice(first, first + _AT_ONCE)
-            if len(found) < network.errors:
-                found[part] = network.in_errors(rows[part])
-            else:
-                found[:, part] = rows @ network.deviation(np.eye(network.errors, found[0, part].size, -first))
-        return found
+        return over_x(self._network, rows)
+
+    @cached_property
+    def _scored_turning(self) -> tuple[Bools, Floats]:
+        return self._turning(scored_terminals(self.steps.grid))
 
     def _turning(self, flows: Ints) -> tuple[Bools, Floats]:
         ones = np.ones(len(flows))

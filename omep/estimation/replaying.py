@@ -53,7 +53,7 @@ def replayed(
     power = model.of_legs @ leg_powers(grid, steps.forecast + steps.true_errors(rng))
     truth, solved = model.solve(rng.standard_normal((model.errors, count)), power=power)
 
-    sigma = _sigmas(linear, instruments, Meters(model, readings), truth)
+    sigma = reading_sigmas(linear, instruments, Meters(model, readings), truth)
     weighed = np.sqrt(np.square(sigma[:, solved]).mean(axis=1)) if solved.any() else readings.sigma
     meters, noise = Meters(model, replace(readings, sigma=weighed)), sigma / weighed[:, None]
     values = meters.values(truth, noise * rng.standard_normal(noise.shape))
@@ -97,7 +97,7 @@ def _alone(steps: Steps, step: int, readings: Readings, values: Floats) -> Estim
     return Wls(Meters(FlowModel(at_powers(steps.grid, steps.forecast[step]), steps.uncertainty), readings))(values)
 
 
-def _sigmas(linear: Linearized, instruments: Sequence[Instrument], meters: Meters, truth: State) -> Floats:
+def reading_sigmas(linear: Linearized, instruments: Sequence[Instrument], meters: Meters, truth: State) -> Floats:
     """(readings, steps). A flow's σ is a fixed part and a share of what is read: two flows, 0 and 1, tell both."""
 
     def at(flow: float) -> Floats:

@@ -60,6 +60,7 @@ _VIEWS = {
         (_TABLES, "tables.results:forecast"),
         {"forecast": "forecast:beside_the_truth", "forecast_errors": "forecast:error_by_size"},
     ),
+    "Relief": _Views("relief", "relief:summary", (_TABLES,), {"relief": "relief:overview"}),
     "Fleet": _Views("fleet", "fleet:summary", ("tables.results:fleet",), {"fleet": "fleet:overview"}),
     "Inspection": _Views("inspect", "plans:inspection"),
 }

@@ -12,6 +12,7 @@ from omep.study.options import StudyOptions
 from omep.study.selectors import selected
 
 _USUAL_ERROR_PCT = StudyOptions.model_fields["forecast_error_pct"].default
+_BY_ELEMENT = ("element_errors_pct", "flexible_pct", "curtailment_costs")
 
 
 def uncertainty_of(options: StudyOptions, grids: Sequence[Grid] = ()) -> Uncertainty:
@@ -67,16 +68,21 @@ def with_element_ids(options: StudyOptions, grid: Grid) -> StudyOptions:
     ids = {word.casefold(): own for own, mrid in mrids_of(grid).items() if ":" in own for word in mrid_spellings(mrid)}
     if not ids:
         return options
-    errors = {ids.get(word.casefold(), word): error for word, error in options.element_errors_pct.items()}
+    by_element = {
+        name: {ids.get(word.casefold(), word): value for word, value in getattr(options, name).items()}
+        for name in _BY_ELEMENT
+    }
+    flexible = tuple(ids.get(word.casefold(), word) for word in options.flexible)
     shared = tuple(
         own.model_copy(update={"elements": tuple(ids.get(word.casefold(), word) for word in own.elements)})
         for own in options.shared_errors
     )
-    return options.model_copy(update={"element_errors_pct": errors, "shared_errors": shared})
+    return options.model_copy(update={**by_element, "flexible": flexible, "shared_errors": shared})
 
 
 def check_errors(grids: list[Grid], options: StudyOptions, faults: Faults) -> None:
-    used: list[tuple[Key, str]] = [(("element_errors_pct", word), word) for word in options.element_errors_pct]
+    used: list[tuple[Key, str]] = [((name, word), word) for name in _BY_ELEMENT for word in getattr(options, name)]
+    used += [(("flexible",), word) for word in options.flexible]
     for index, shared in enumerate(options.shared_errors):
         used += [(("shared_errors", index, "elements"), word) for word in shared.elements]
         if not shared.elements:

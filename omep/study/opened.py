@@ -15,6 +15,7 @@ from omep.collector import collector_paused
 from omep.errors import counted, listing
 from omep.grid.model import Grid
 from omep.options.faults import Faults
+from omep.options.values import TableSource
 from omep.parallel import one_blas_thread
 from omep.readers.stated_limits import stated_limits
 from omep.study.accuracy import AccuracyModel
@@ -51,6 +52,7 @@ class OpenStudy:
     warnings: tuple[str, ...]
     inputs: tuple[Path, ...]  # the tables that were read
     history: "History | None" = None
+    profiles: TableSource | None = None  # as given. The options hold its extreme hours instead.
 
     @cached_property
     def informed(self) -> StudyOptions:
@@ -154,9 +156,10 @@ def open_study(source: StudySource) -> OpenStudy:
     if source.file and "grid_hash" in source.file.document and source.file.document["grid_hash"] != grid_hash(grid):
         warnings += (f"The grid has changed since {source.file.path} was written, so the results may differ.",)
     inputs = tuple(Path(own).resolve() for name in TABLE_OPTIONS for own in paths_in(getattr(options, name)))
-    return OpenStudy(
-        grid, options.model_copy(update=inlined), grids, names, site_kinds, sites, warnings, inputs, history
-    )
+    profiles, options = options.profiles, options.model_copy(update=inlined)
+    if isinstance(profiles, str):
+        profiles = TableSource(str(Path(profiles).resolve()))
+    return OpenStudy(grid, options, grids, names, site_kinds, sites, warnings, inputs, history, profiles)
 
 
 def _warnings(grid: Grid, scenarios: Mapping[str, Grid], sites: Sites, options: StudyOptions) -> tuple[str, ...]:

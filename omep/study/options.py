@@ -290,6 +290,40 @@ class StudyOptions(Section):
         Option("The errors that were learned, as rerun.toml keeps them in place of the files.", "history"),
     ] = None
 
+    flexible: Annotated[
+        Ids,
+        Option(
+            "The loads that relieve may ask to draw less or more: ids, classes, tables or kinds.",
+            "relief",
+            flag="ELEMENTS",
+            example="[{kind}]",
+        ),
+    ] = ()
+    flexible_pct: Annotated[
+        Mapping[Id, Annotated[NotNegative, Field(le=100)]],
+        Option(
+            "By how much of its power an element may change. It is 100 for generators and flexible loads, else 0.",
+            "relief",
+            example="{{ {kind} = 30 }}",
+        ),
+    ] = _EMPTY
+    curtailment_costs: Annotated[
+        Mapping[Id, Annotated[Number, Field(ge=1e-6, le=1e6)]],
+        Option("What a change by one kWh costs, by element; 1 elsewhere.", "relief", example="{{ {kind} = 0.08 }}"),
+    ] = _EMPTY
+    loss_cost: Annotated[NotNegative, Field(le=1e6), Option("What one kWh of losses costs.", "relief", flag="COST")] = (
+        0.0
+    )
+    max_ramp_pct: Annotated[
+        Annotated[Number, Field(ge=1)] | None,
+        Option(
+            "How far a flexible load's change may move in an hour, of the load's peak.",
+            "relief",
+            flag="PCT",
+            example="25",
+        ),
+    ] = None
+
     search: Annotated[Request, Option("Defaults for the searches' flags.", example="time_limit = 60")] = Field(
         default_factory=Request
     )

@@ -22,7 +22,9 @@ from omep.study.opened import OpenStudy
 from omep.study.options import StudyOptions
 from omep.version import FORMAT_VERSION
 
-_OF_THE_SEARCH = ("search", "exclude", "only", "devices")  # these options change no placement's score
+# These options change no placement's score.
+_OF_THE_SEARCH = ("search", "exclude", "only", "devices")
+_OF_RELIEF = tuple(name for name, own in OPTIONS.items() if own.option.table == "relief")
 
 
 class _Named(Section):
@@ -86,7 +88,7 @@ def _difference(record: Mapping[str, Any], document: Mapping[str, Any], grid: Gr
     changed = [
         "history" if name == "learned" else name
         for name in OPTIONS
-        if name not in _OF_THE_SEARCH and then.get(name, usual.get(name)) != now.get(name, usual.get(name))
+        if name not in _OF_THE_SEARCH + _OF_RELIEF and then.get(name, usual.get(name)) != now.get(name, usual.get(name))
     ]
     advice = "To use the plan's own, give its rerun.toml in place of the grid."
     return f"was planned with other options: {listing(changed)}. {advice}" if changed else None

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from omep.arrays import Complexes, Floats
+from omep.arrays import Complexes, Floats, Ints
 from omep.errors import did_you_mean
 from omep.grid.model import BASE_MVA, Grid, OperatingState
 from omep.readers.mrids import mrid_spellings, mrids_of
@@ -40,6 +40,15 @@ _SUMMARIES = ("total", "totals", "sum", "summe", "gesamt", "mean", "average", "m
 
 def read_profiles(source: Any, grid: Grid, most_hours: int) -> tuple[dict[str, OperatingState], list[str]]:
     """At most `most_hours` different hours by name, such as "2026-07-01 12:00 (most export)", or else all faults."""
+    hours, faults = read_hours(source, grid)
+    if hours is None:
+        return {}, faults
+    chosen = extreme_rows(hours.load, hours.generation, hours.features, most_hours)
+    return {f"{hours.names[row]} ({reason})": hours.state(row) for row, reason in chosen.items()}, []
+
+
+def read_hours(source: Any, grid: Grid) -> tuple["Hours | None", list[str]]:
+    """All rows, or else all faults."""
     ids = {name.casefold(): name for name in grid.injections.ids} | {name: name for name in grid.injections.ids}
     kinds = {name.partition(":")[0] for name in ids} | {"load", "generator", "sgen", "gen", "storage"}
     mrids = mrids_of(grid)
@@ -47,19 +56,9 @@ def read_profiles(source: Any, grid: Grid, most_hours: int) -> tuple[dict[str, O
     table = read_table(source, Layout("profiles", _COLUMNS, partial(_element_column, ids, kinds)))
     faults = [*table.faults, *_gaps(table)]
     if faults:
-        return {}, faults
-    hours = _Hours(table, grid)
-    if hours.faults:
-        return {}, hours.faults
-    labels = [" ".join(filter(None, parts)) for parts in zip(*map(table.text, ("date", "time", "hour")), strict=True)]
-    if not any(table.text("date") + table.text("time")):
-        labels = [label and f"hour {label}" for label in labels]
-    count = Counter(labels)
-    states = {}
-    for row, reason in extreme_rows(hours.load, hours.generation, hours.features, most_hours).items():
-        label = labels[row] if labels[row] and count[labels[row]] == 1 else f"{labels[row]} row {table.rows[row]}"
-        states[f"{label.strip()} ({reason})"] = hours.state(row)
-    return states, []
+        return None, faults
+    hours = Hours(table, grid)
+    return (None if hours.faults else hours), hours.faults
 
 
 def _element_column(ids: dict[str, str], kinds: set[str], header: str) -> Column | str | None:
@@ -99,13 +98,23 @@ def _gaps(table: Table) -> Iterator[str]:
                 yield f'{table.at(row)}: {column} "{label}" is no hour. Remove the row.'
 
 
-class _Hours:
+class Hours:
     """The powers of every hour. Elements without a column of their own follow the scales."""
 
     def __init__(self, table: Table, grid: Grid) -> None:
         injections = grid.injections
         position = {name: index for index, name in enumerate(injections.ids)}
         self.faults: list[str] = []
+        self.place = table.place
+        parts = zip(*map(table.text, ("date", "time", "hour")), strict=True)
+        self.labels = labels = [" ".join(filter(None, own)) for own in parts]
+        if not any(table.text("date") + table.text("time")):
+            labels = [label and f"hour {label}" for label in labels]
+        count = Counter(labels)
+        self.names = [
+            (label if label and count[label] == 1 else f"{label} row {row}").strip()
+            for label, row in zip(labels, table.rows, strict=True)
+        ]
         given: dict[tuple[int, str], Floats] = {}
         for column in table.numbers.keys() - set(_SCALES):
             name, part, unit = column.rsplit(" ", 2)
@@ -116,7 +125,7 @@ class _Hours:
 
         self._ids, self._own = injections.ids, sorted({index for index, _ in given})
         self._scales = np.column_stack([table.number(column, 1.0) for column in _SCALES])
-        base = injections.element_power
+        self._base = base = injections.element_power
         self._base_group = counts_as_generation(injections.kinds, base).astype(int)
         self._power: Complexes = np.empty((len(table), len(self._own)), dtype=complex)
         for column_index, index in enumerate(self._own):
@@ -132,6 +141,12 @@ class _Hours:
         # The distance between two rows is that between all the elements' powers in the two hours.
         sizes = [np.linalg.norm(loads), np.linalg.norm(generators)]
         self.features: Floats = np.column_stack([self._scales * sizes, self._power.real, self._power.imag])
+
+    def powers(self, rows: Ints) -> Complexes:
+        """(rows, elements): drawn, in per unit."""
+        power = self._base * self._scales[rows][:, self._base_group]
+        power[:, self._own] = self._power[rows]
+        return np.asarray(power)
 
     def state(self, row: int) -> OperatingState:
         """A state scales the powers that it sets, so they are divided first. A scale of 0 is spelt out instead."""

@@ -18,6 +18,7 @@ _CHECKS = {
     "Replay": ("replay", "buses", "branches", "timeline"),
     "StateEstimate": ("estimate", "readings", "buses", "branches"),
     "Forecast": ("forecast", "elements"),
+    "Relief": ("relief", "elements", "knowledge", "places", "steps", "schedule"),
     "Observability": ("observability", "additions"),
 }
 

@@ -1,0 +1,1 @@
+"""The cheapest curtailment that keeps the limits, with margins for what the estimator does not know."""

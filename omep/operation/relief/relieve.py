@@ -1,0 +1,121 @@
+"""Relieves a study's scenarios, its horizon, or the state that readings show."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from omep.accuracy.devices import Device
+from omep.accuracy.readings import Instrument
+from omep.errors import StudyError
+from omep.estimation.fitting import Linear
+from omep.grid.model import Grid
+from omep.operation.correction import corrected
+from omep.operation.describing import provenance
+from omep.operation.relief.doubts import of_estimate
+from omep.operation.relief.figures import Relieved, figures_of, warnings_of
+from omep.operation.relief.flows import Group
+from omep.operation.relief.horizon import Horizon, horizon_of
+from omep.operation.relief.levers import levers_of
+from omep.operation.relief.programs import Window, cheapest
+from omep.operation.relief.reach import bands_of
+from omep.operation.relief.schedule import Task, relieved
+from omep.operation.relief.tally import KNOWLEDGE, Tally
+from omep.options.faults import Faults
+from omep.options.values import UNSTORED_FRAME
+from omep.parallel import one_blas_thread
+from omep.results.describing import existing_meters, meter_of
+from omep.results.relief import Relief
+from omep.search.run import Progress
+from omep.study.opened import OpenStudy
+
+
+def relieve(
+    study: OpenStudy, devices: Sequence[Device], readings: Any, scenario: str | None, progress: Progress | None
+) -> Relief:
+    """With a `scenario` or with `readings`, there is one step."""
+    study, report = _with_tails(study), progress or (lambda *_: None)
+    instruments, notes = [*devices, *study.model.installed], list[str]()
+    with one_blas_thread():
+        horizon = horizon_of(study) if readings is None and scenario is None else None
+        if horizon is not None:
+            task = _task(study, study.grid, horizon, instruments)
+            parts = [Relieved(task, relieved(task, report))]
+            if any(own.open or own.close for own in study.options.scenarios):
+                notes.append("The horizon keeps the switches as the grid file has them, whatever the scenarios do.")
+        elif readings is not None:
+            if devices := [own for own in devices if own not in study.sites.required]:
+                place = Faults().place
+                raise StudyError(f"The readings say which meters there are. Leave out {place(('at',))}.")
+            parts = [_from_readings(study, study.scenario(scenario), readings, notes)]
+        else:
+            names = list(study.scenarios) if scenario is None else [scenario]
+            parts = []
+            for name in names:
+                report("Relieving", len(parts), len(names))
+                task = _of_scenario(study, name, study.scenarios[name], instruments)
+                parts.append(Relieved(task, relieved(task, lambda *_: None)))
+    if study.options.survive_loss:
+        notes.append("The margins are for meters that all work. To see the loss of one, leave it out.")
+    recorded = study if horizon is None else _with_profiles(study)
+    notes += warnings_of(parts)
+    return Relief(
+        **provenance(recorded, study.request(), *notes, needs_history=horizon is not None),
+        **figures_of(parts, is_horizon=horizon is not None),
+        max_misjudged_pct=study.options.max_misjudged_pct,
+        is_from_readings=readings is not None,
+        meters=tuple(meter_of(study, device) for device in devices),
+        existing=existing_meters(study) if readings is None else (),
+    )
+
+
+def _with_tails(study: OpenStudy) -> OpenStudy:
+    """A history calibrates the chance of misjudging only for a study that watches its limits."""
+    if study.history is None:
+        return study
+    watching = replace(study, options=study.options.model_copy(update={"watch_limits": True}))
+    return watching.changed(watch_limits=study.options.watch_limits)
+
+
+def _with_profiles(study: OpenStudy) -> OpenStudy:
+    """For the record: the table in place of its extreme hours."""
+    if study.profiles is None:
+        return study
+    return study.changed(profiles=study.profiles if isinstance(study.profiles, str) else UNSTORED_FRAME, scenarios=())
+
+
+def _task(study: OpenStudy, grid: Grid, horizon: Horizon, instruments: Sequence[Instrument]) -> Task:
+    options = study.informed
+    levers = levers_of(options, grid.injections, np.abs(horizon.active).max(axis=0).astype(float), horizon.hours)
+    return Task(grid, horizon, study.model.uncertainty, instruments, bands_of(options, grid), levers)
+
+
+def _of_scenario(study: OpenStudy, name: str, grid: Grid, instruments: Sequence[Instrument]) -> Task:
+    """Without its network, the grid keeps the scenario's switches and taps."""
+    return _task(study, replace(grid, network=None), Horizon.of_one(name, grid.injections.element_power), instruments)
+
+
+def _from_readings(study: OpenStudy, name: str, readings: Any, notes: list[str]) -> Relieved:
+    """Without meters, the forecast is all there is. Exact knowledge is taken to show the estimated state."""
+    forecast = _of_scenario(study, name, study.scenarios[name], ())
+    correction = corrected(study, study.scenarios[name], readings)
+    notes += correction.notes
+    task, estimate, grid = _of_scenario(study, name, correction.grid, ()), correction.estimate, correction.grid
+    meters, values = (
+        estimate.screening.meters.taken(estimate.is_trusted),
+        estimate.screening.values[estimate.is_trusted],
+    )
+    doubt = of_estimate(meters.model, Linear.at(meters, values, estimate.found).jacobian)
+
+    # The estimate has its own impedances and ratios, and the corrected grid those of the data.
+    shift = estimate.found.shift[: len(grid.nodes.site), 0] + meters.model.grid.nodes.voltage - grid.nodes.voltage
+    offset = task.bands.picks(grid) @ np.append(shift, estimate.found.current[:, 0] - grid.terminal_current)
+    power = grid.injections.element_power[None]
+    group = Group(grid, power, replace(task.uncertainty, source_voltage=1.0), task.bands, offset)
+    window, tallies = Window([group], [np.arange(1)], np.zeros(1, dtype=bool)), relieved(forecast, lambda *_: None)
+    for known, doubts in ((KNOWLEDGE[0], [doubt]), (KNOWLEDGE[2], [None])):
+        outcome, settled = cheapest(window, doubts, task.levers, task.levers.bounds(power), np.zeros(power.shape))
+        tallies[known] = Tally(task.bands, task.levers, np.zeros(1))
+        tallies[known].add(np.arange(1), window, outcome, settled, doubts)
+    return Relieved(task, tallies)
