@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 import omep
+from omep.accuracy.locality import _Window
 from omep.planning.problem import problem_of, search
 from omep.search import problem as problems
+from omep.search.exact.cuts import Cut
+from omep.search.exact.prover import Allowance, Prover
 from omep.search.run import Run
 from omep.search.windows import zones
 from omep.search.windows.covers import CoverFinder
+from omep.search.windows.rounds import WindowRounds
 from omep.study.request import Request
 from tests.random_grids import all_masks, random_grid
 
@@ -61,6 +65,40 @@ def test_no_cover_removes_a_valid_plan_and_the_minimum_is_proven(feature, seed):
     assert plan.cost == pytest.approx((valid @ problem.costs).min())
     assert plan.proven_optimal
     assert plan.meets_targets
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_windows_that_overstate_the_errors_give_no_false_cover(monkeypatch, seed):
+    study, masks, ratios = enumerated("plain", seed)
+    true_ratios = _Window.ratios
+    monkeypatch.setattr(_Window, "ratios", lambda window, masks: 1.5 * true_ratios(window, masks))
+    finder, valid = CoverFinder(problem_of(study._opened, Request(), Run())), masks[ratios <= 1]
+
+    def is_true(cover):
+        return valid[:, cover.candidates].any(axis=1).all()
+
+    failing = masks[ratios > 1.001][:: len(masks) // 8]
+    assert all(is_true(cover) for mask in failing for cover in finder.covers(mask, 1.0, seed))
+    monkeypatch.setattr(CoverFinder, "_confirmed", lambda _, covers, level: covers)
+    assert not all(is_true(cover) for mask in failing for cover in finder.covers(mask, 1.0, seed))
+
+
+def test_a_valid_plan_takes_back_a_bound_that_rests_on_false_covers(monkeypatch):
+    study, masks, ratios = enumerated("plain", 4)
+    problem, valid = problem_of(study._opened, Request(), Run()), masks[ratios <= 1]
+    cheapest = valid[valid.sum(axis=1).argmin()]
+    false_covers = [Cut(np.array([own]), np.ones(1), 1.0) for own in range(problem.size - 1)]
+    prover = Prover(problem, ~problem.nothing(), 1.0, problem.size)
+    with monkeypatch.context() as patch:
+        patch.setattr(CoverFinder, "covers", lambda *_: false_covers)
+        patch.setattr(WindowRounds, "improved", lambda _, best, *rest: best)
+        prover.round(Allowance(problem.run))
+    assert prover.bound > cheapest.sum()
+    prover.tighten(1.0, cheapest)
+    assert prover.bound <= cheapest.sum()
+    while not prover.is_closed:
+        prover.round(Allowance(problem.run))
+    assert prover.bound == prover.cost == cheapest.sum()
 
 
 def test_the_best_plan_within_a_budget_matches_enumeration():

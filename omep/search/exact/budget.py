@@ -99,4 +99,4 @@ def prove_best(problem: Problem, plan: Bools) -> Outcome:
         else:
             low = level
     run.stopped = run.stopped or "time limit"
-    return Outcome(plan, low)
+    return Outcome(plan, low if low <= problem.ratio(plan) else outcome.bound)  # a plan below it refutes it

@@ -19,6 +19,7 @@ from omep.search.redundancy import LossOfMeter
 
 # Relative. A tangent's demand is lowered by this, far more than its rounding error, so that no valid plan is cut off.
 _SAFETY = 1e-6
+_ROUNDING = 1e-12  # of a sum of weights
 _COVERS_AT_ONCE = 8
 _TANGENTS_AT_ONCE = 2
 _MESH_WORK = 300  # a candidate. Past this, every trial of a growth is a factorization, and few covers are grown.
@@ -39,6 +40,9 @@ class Cut:
     candidates: Ints
     weights: Floats
     demand: float
+
+    def admits(self, mask: Bools) -> bool:
+        return bool(self.weights @ mask[self.candidates] >= self.demand - _ROUNDING)
 
 
 class Separator:

@@ -47,6 +47,8 @@ class Prover:
     """For one independent part: `best` always meets `level`, and no plan that does costs less than `bound`.
 
     Only plans up to the `ceiling` are looked for, so the bound stops just above it.
+
+    A cut that a valid plan breaks is false, as only rounding can make it. It is dropped with all that followed from it.
     """
 
     def __init__(self, problem: Problem, best: Bools, level: float, ceiling: float) -> None:
@@ -79,7 +81,7 @@ class Prover:
     def tighten(self, level: float, start: Bools) -> None:
         """Go on to a lower level that all candidates together can meet. The cuts and the bound still hold there."""
         self.level = level
-        self.best = self._completed(start)
+        self._adopt(self._completed(start))
 
     def round(self, allowance: Allowance, ceiling: float = math.inf) -> None:
         """Look for a plan that is cheaper than `best` and costs at most `ceiling`, or for proof that there is none."""
@@ -104,19 +106,39 @@ class Prover:
         covers, before = self._windows.covers(self._relaxed, self.best, self.level), self.bound
         if not covers:
             return allowance.is_over()
-        self._cuts += covers
-        for cover in covers:
-            self._master.add(cover)
+        self._add(covers)
         relaxed = self._windows.relaxation(self.best)
-        self._raise_bound(relaxed.bound, ceiling)
+        if relaxed.bound <= self.cost * (1 + COST_TOLERANCE):  # `best` obeys the covers, so more is the solver's error
+            self._raise_bound(relaxed.bound, ceiling)
         self._fruitless = 0 if self.bound > before else self._fruitless + 1
         if relaxed.mask is not None:
             self._relaxed = relaxed.mask
         if not (self.is_closed or allowance.is_over()):
-            self.best = self._windows.improved(self.best, self._relaxed, self.level)
+            self._adopt(self._windows.improved(self.best, self._relaxed, self.level))
             self.problem.found(self.cost)
         allowance.effort -= _EFFORT_OF_WINDOWS * self.problem.evaluator.work
         return True
+
+    def _add(self, cuts: list[Cut]) -> None:
+        for cut in cuts:
+            if cut.admits(self.best):
+                self._cuts.append(cut)
+                self._master.add(cut)
+
+    def _adopt(self, plan: Bools) -> None:
+        self.best = plan
+        self._heed(plan)
+
+    def _heed(self, plan: Bools) -> None:
+        """If a valid plan refutes a cut or the bound, start again from the cuts that it obeys."""
+        cuts = [cut for cut in self._cuts if cut.admits(plan)]
+        if len(cuts) == len(self._cuts) and self.bound <= self.problem.cost(plan) * (1 + COST_TOLERANCE):
+            return
+        self.bound, self._cuts, self._listing = 0.0, [], None
+        self._master = Master(self.problem.costs, self._ceiling)
+        self._add(cuts)
+        if "_windows" in vars(self):
+            self._windows.forget(plan)
 
     def _separate(self, mask: Bools, times: int, allowance: Allowance) -> float:
         """Cut off `mask` and some of its supersets, and try the last of them as a plan. Returns the effort."""
@@ -124,9 +146,7 @@ class Prover:
         before, effort = run.evaluations, 0.0
         for _ in range(times):
             cuts, mask = self._separator.cuts(mask, self.level, self._secured())
-            self._cuts += cuts
-            for cut in cuts:
-                self._master.add(cut)
+            self._add(cuts)
             effort += _EFFORT_OF_CUTS
             if not cuts or allowance.is_over():
                 break
@@ -183,12 +203,10 @@ class Prover:
     def _offer(self, mask: Bools) -> None:
         plan = self._completed(mask)
         cost = self.problem.cost(plan)
+        self._heed(plan)
         if cost < self.cost * (1 - COST_TOLERANCE):
-            self.best = (
-                cheapened(self.problem, plan, self.level)
-                if cost <= _NEAR * self._ceiling and not self.problem.is_large
-                else plan
-            )
+            is_promising = cost <= _NEAR * self._ceiling and not self.problem.is_large
+            self._adopt(cheapened(self.problem, plan, self.level) if is_promising else plan)
 
     def _completed(self, mask: Bools) -> Bools:
         return pruned(self.problem, plan_greedily(self.problem, "summed", mask, level=self.level), self.level)

@@ -17,8 +17,9 @@ from omep.search.problem import Problem, ranked
 from omep.search.redundancy import LossOfMeter
 from omep.search.windows.zones import GROWTH, Zone, first_size, in_time, zones
 
-# Relative. A target must fail by this much in a window. On IEEE 8500, windows differ from the whole grid by 4e-10.
-_SAFETY = 1e-6
+# Relative. A target must fail by this much in a window. `benchmarks.windows` finds errors of up to 1e-8.
+_SAFETY = 1e-5
+_SAMPLE, _DOUBT = 8, 1_000
 _SIDE_BY_SIDE, _PASSES = 8, 2
 _ROUNDS = 24  # of growth. A cover that is cut short is longer, and just as true.
 _TRIED_ALONE = 4  # first sizes: so many of a window's candidates are tried alone
@@ -26,8 +27,15 @@ _LARGER_WINDOWS = 16  # their sizes in one call add up to this, times the geomet
 
 
 @dataclass(frozen=True, eq=False)
+class _Cover:
+    members: Ints
+    target: int
+    ratio: float  # of the target without the members, by its window
+
+
+@dataclass(frozen=True, eq=False)
 class _Found:
-    covers: list[Ints]
+    covers: list[_Cover]
     evaluations: int
 
 
@@ -37,7 +45,7 @@ class CoverFinder:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._loss = problem.evaluator if isinstance(problem.evaluator, LossOfMeter) else None
-        intact = self._loss.intact if self._loss else problem.evaluator
+        self._intact = intact = self._loss.intact if self._loss else problem.evaluator
         locality = intact.locality() if self._loss else problem.locality
         assert locality is not None
         self._locality, self._everything = locality, locality.held(np.ones(intact.candidates, dtype=bool))
@@ -48,7 +56,7 @@ class CoverFinder:
         problem, level = self._problem, level * (1 + _SAFETY)
         ratios, whole = problem.evaluator.ratios(mask[None])[0], np.append(mask, self._installed)
         failing = np.random.default_rng(seed).permutation(np.flatnonzero(ratios > level))
-        size, covers = first_size(problem), list[Ints]()
+        size, covers = first_size(problem), list[_Cover]()
         room = _LARGER_WINDOWS * math.isqrt(size * len(whole))
         some = zones(self._locality, failing, np.full(len(ratios), size))
         while some:
@@ -63,7 +71,28 @@ class CoverFinder:
             size *= GROWTH
             most = max(room // size, 0 if covers else 1)
             some = zones(self._locality, np.array(unseen, dtype=np.int64), np.full(len(ratios), size), most)
-        return [self._cut(cover) for cover in covers]
+        return [self._cut(cover.members) for cover in self._confirmed(covers, level / (1 + _SAFETY))]
+
+    def _confirmed(self, covers: list[_Cover], level: float) -> list[_Cover]:
+        """A sample shows the windows' error. The whole grid decides where a target fails by under `_DOUBT` times it."""
+        if not covers:
+            return covers
+        sample = covers[:: 1 + len(covers) // _SAMPLE]
+        error = ([cover.ratio for cover in sample] - self._on_whole_grid(sample)).max()
+        sure, doubtful = list[_Cover](), list[_Cover]()
+        for cover in covers:
+            (sure if cover.ratio - level > _DOUBT * error else doubtful).append(cover)
+        while doubtful and not self._problem.run.must_stop():
+            some, doubtful = doubtful[: 8 * _SAMPLE], doubtful[8 * _SAMPLE :]
+            sure += [cover for cover, ratio in zip(some, self._on_whole_grid(some), strict=True) if ratio > level]
+        return sure
+
+    def _on_whole_grid(self, covers: list[_Cover]) -> Floats:
+        masks = np.ones((len(covers), self._intact.candidates), dtype=bool)
+        for mask, cover in zip(masks, covers, strict=True):
+            mask[cover.members] = False
+        self._problem.run.evaluations += len(covers)
+        return self._intact.paired_ratios(masks, np.array([cover.target for cover in covers]))
 
     def _cut(self, cover: Ints) -> Cut:
         own = cover[cover < self._problem.size]
@@ -73,7 +102,7 @@ class CoverFinder:
         window, own = self._everything.window(zone.candidates, zone.targets), whole[zone.candidates]
         cases = np.vstack([own, with_each(own, np.flatnonzero(own), False)]) if self._loss else own[None]
         ratios, random = window.ratios(cases), np.random.default_rng([seed, zone.seed])
-        is_open, covers, evaluations = ratios.max(axis=0) > level, list[Ints](), len(cases)
+        is_open, covers, evaluations = ratios.max(axis=0) > level, list[_Cover](), len(cases)
         tried, alone = np.arange(min(len(own), _TRIED_ALONE * first_size(self._problem))), dict[int, Floats]()
         for _ in range(_PASSES * (2 if self._loss else 1)):
             if not is_open.any():
@@ -86,8 +115,12 @@ class CoverFinder:
             left = random.permutation(np.flatnonzero(is_open & (ratios[case] > level)))
             targets = left[_unlike((alone[case][:, left] <= level).T, random)]
             grown = _grown(window, cases[case], targets, alone[case][:, targets].T, level, random)
-            covers += [np.sort(zone.candidates[~mask]) for mask in grown]
-            is_open &= (window.ratios(grown) <= level).all(axis=0)
+            after = window.ratios(grown)
+            covers += [
+                _Cover(np.sort(zone.candidates[~mask]), window.targets[target], own_ratios[target])
+                for mask, target, own_ratios in zip(grown, targets, after, strict=True)
+            ]
+            is_open &= (after <= level).all(axis=0)
         return _Found(covers, evaluations)
 
 

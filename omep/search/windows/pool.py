@@ -14,20 +14,26 @@ class Pool:
     def __init__(self, candidates: int) -> None:
         self.rows, self.demand = sparse.csr_array((0, candidates)), np.empty(0)
         self._columns = self.rows.tocsc()
-        self._known: set[tuple[bytes, float]] = set()
+        self._known: dict[tuple[bytes, float], Cut] = {}
 
     def add(self, covers: list[Cut]) -> list[Cut]:
         """Returns those that were new."""
         keyed = {(cover.candidates.tobytes(), cover.demand): cover for cover in covers}
         new = [cover for key, cover in keyed.items() if key not in self._known]
         if new:
-            self._known |= keyed.keys()
+            self._known |= keyed
             members = np.concatenate([cover.candidates for cover in new])
             start = np.cumsum([0, *(len(cover.candidates) for cover in new)])
             rows = sparse.csr_array((np.ones(len(members)), members, start), (len(new), self.rows.shape[1]))
             self.rows = sparse.vstack([self.rows, rows], format="csr")
             self._columns, self.demand = self.rows.tocsc(), np.append(self.demand, [cover.demand for cover in new])
         return new
+
+    def admitting(self, plan: Bools) -> "Pool":
+        """A pool of the covers that `plan` obeys."""
+        pool = Pool(len(plan))
+        pool.add([cover for cover in self._known.values() if cover.admits(plan)])
+        return pool
 
     def lacking(self, mask: Bools) -> Floats:
         """How many more meters each cover needs. It is negative where there are some to spare."""

@@ -39,7 +39,13 @@ class WindowRounds:
             hubs = np.isin(np.arange(len(best)), self._problem.locality.hubs)
             masks = [best & (hubs | (best.cumsum() % 2 == half)) for half in range(2)]
         with self._problem.run.sharing(_COVERS_SHARE):
-            return self._pool.add([cut for mask in masks for cut in self._finder.covers(mask, level, self._round)])
+            found = [cover for mask in masks for cover in self._finder.covers(mask, level, self._round)]
+        return self._pool.add([cover for cover in found if cover.admits(best)])
+
+    def forget(self, plan: Bools) -> None:
+        """Drop the covers that a valid plan breaks, and every solution that may rest on them."""
+        self._pool = self._pool.admitting(plan)
+        self._relaxer = Relaxer(self._problem, self._pool)
 
     def relaxation(self, best: Bools) -> Relaxation:
         """The cheapest placement that obeys the covers. It is as the best plan wherever that costs no more, so that
