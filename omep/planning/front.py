@@ -47,7 +47,9 @@ def front(study: OpenStudy, request: Request, jobs: int, progress: Progress | No
     return result if reach is None else replace(result, warnings=(*result.warnings, reach_warning(reach)))
 
 
-def front_of_stages(study: OpenStudy, request: Request, problem: Problem, order: Ints, is_proven: bool) -> Front:
+def front_of_stages(
+    study: OpenStudy, request: Request, problem: Problem, order: Ints, is_proven: bool, most_stages: float
+) -> Front:
     """The front through a plan, whose candidates are installed in this `order`, and through greedy steps beyond it."""
     count = len(order)
     problem = replace(
@@ -57,9 +59,10 @@ def front_of_stages(study: OpenStudy, request: Request, problem: Problem, order:
         run=Run(),
         budget=Budget(count=count + _STEPS_BEYOND),
     )
-    if problem.scan_work <= _CHEAP_SCAN:
+    if problem.scan_work <= _CHEAP_SCAN and math.isinf(most_stages):
         order = np.append(order, np.fromiter(steps(problem, "summed", prefixes(problem, order)[-1]), dtype=np.int64))
-    counts = np.union1d(np.linspace(0, len(order), _MOST_STAGES).round().astype(np.int64), [count])
+    counts = np.linspace(0, len(order), int(min(1 + most_stages, _MOST_STAGES)))
+    counts = np.union1d(counts.round().astype(np.int64), [count])
     masks = prefixes(problem, order)[counts]
     curve = [Outcome(mask, proven=is_proven and int(own) == count) for mask, own in zip(masks, counts, strict=True)]
     if request.meters is None and problem.size and np.ptp(problem.costs) > 0:
@@ -74,15 +77,16 @@ def _described(study: OpenStudy, request: Request, problem: Problem, found: Foun
     sites = study.sites
     by_count = math.isfinite(problem.budget.count)
     fixed = len(sites.required) if by_count else study.required_cost
-    best = placements(study, np.array([outcome.mask for outcome in found.curve]))
+    masks = {mask.tobytes(): mask for mask in (*(outcome.mask for outcome in found.curve), *found.masks)}
+    described = dict(zip(masks, placements(study, np.array([*masks.values()])), strict=True))
     curve = tuple(
         CurvePoint(
-            **fields_of(own),
+            **fields_of(described[outcome.mask.tobytes()]),
             proven_optimal=outcome.proven,
             limit=rounded_cost(limit + fixed),
             ratio_bound=outcome.bound,
         )
-        for own, outcome, limit in zip(best, found.curve, found.limits, strict=True)
+        for outcome, limit in zip(found.curve, found.limits, strict=True)
     )
 
     def is_proven(mask: Bools) -> bool:
@@ -97,8 +101,7 @@ def _described(study: OpenStudy, request: Request, problem: Problem, found: Foun
         max_voltage_error_pct=None if study.model.watch else target_pct(study.model.bus_limit("")),
         max_current_error_pct=None if study.model.watch else target_pct(study.model.branch_limit("")),
         points=tuple(
-            FrontPoint(**fields_of(own), proven_optimal=is_proven(mask))
-            for own, mask in zip(placements(study, found.masks), found.masks, strict=True)
+            FrontPoint(**fields_of(described[mask.tobytes()]), proven_optimal=is_proven(mask)) for mask in found.masks
         ),
         curve=curve,
         existing=existing_meters(study),

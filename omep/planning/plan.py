@@ -1,12 +1,12 @@
 """The best placement: the cheapest that meets the targets, or the most accurate within a budget."""
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
-from omep.accuracy.devices import Device
-from omep.planning.evaluation import evaluate, limit_of, secondary_meters, worst_figures
+from omep.planning.evaluation import evaluation_of
 from omep.planning.front import front_of_stages
+from omep.planning.metered import Metered
 from omep.planning.problem import (
     best_plan,
     cost_bound,
@@ -16,19 +16,14 @@ from omep.planning.problem import (
     problem_of,
     reach_warning,
 )
+from omep.planning.rollout import Rollout, secondary_meters
 from omep.results.base import fields_of
-from omep.results.describing import chosen, meter_of
-from omep.results.plans import Plan, Step
-from omep.scoring import with_each
-from omep.search.greedy import prefixes, steps
+from omep.results.describing import chosen
+from omep.results.plans import Plan
 from omep.search.methods import method_of, name_of
-from omep.search.problem import Budget, Problem, ranked, rounded_cost
-from omep.search.run import Progress, Run, running
+from omep.search.run import Progress, running
 from omep.study.opened import OpenStudy
 from omep.study.request import Request
-
-# In meters² × `Evaluator.work`. Past these, the order of installation is not searched for: at all, or once time is up.
-_ORDERING_WORK, _LATE_ORDERING_WORK = 400_000_000, 40_000_000
 
 
 def plan(study: OpenStudy, request: Request, jobs: int, progress: Progress | None) -> Plan:
@@ -46,12 +41,14 @@ def plan(study: OpenStudy, request: Request, jobs: int, progress: Progress | Non
         outcome = best_plan(study, problem, request, reach, jobs)
 
         run.progress("Ordering the meters", 0, None)
-        devices, rollout = _rollout(study, chosen(study, outcome.mask), jobs, run.stopped is not None)
-        evaluation = evaluate(study, devices, request, *warnings)
-        column = {device: index for index, device in enumerate(study.sites.candidates)}
-        order = np.array([column[device] for device in devices if device in column], dtype=np.int64)
-        stages = front_of_stages(study, request, problem, order, outcome.proven and has_budget)
-        value = float(problem.value(problem.scores(outcome.mask))[0])
+        metered = Metered(study, chosen(study, outcome.mask), jobs)
+        rollout = Rollout(metered, request.time_limit, run.stopped is not None)
+        evaluation = evaluation_of(metered, rollout.order, request, *warnings, *rollout.warnings)
+        required = len(study.sites.required)
+        order = np.flatnonzero(outcome.mask)[rollout.order[rollout.order >= required] - required]
+        stages = front_of_stages(study, request, problem, order, outcome.proven and has_budget, rollout.most_stages)
+        steps = rollout.steps()
+        value = float(problem.value(problem.scores(outcome.mask))[0]) if has_budget else math.nan
 
     return Plan(
         **fields_of(evaluation),
@@ -64,37 +61,7 @@ def plan(study: OpenStudy, request: Request, jobs: int, progress: Progress | Non
         ratio_bound=(evaluation.target_ratio if outcome.proven else outcome.bound) if has_budget else None,
         stopped=run.stopped,
         reachable=reach,
-        secondary_meters=secondary_meters(study, rollout),
-        rollout=rollout,
+        secondary_meters=secondary_meters(study, steps),
+        rollout=steps,
         front=stages,
     )
-
-
-def _rollout(
-    study: OpenStudy, devices: Sequence[Device], jobs: int, is_late: bool
-) -> tuple[list[Device], tuple[Step, ...]]:
-    """The devices in an order in which each step removes the most excess for its cost, and the steps."""
-    count = len(devices)
-    evaluator = study.model.evaluator(devices, study.model.installed).on_threads(jobs)
-    costs = np.array([study.cost(device) for device in devices])
-    problem = Problem(evaluator, costs, study.site_kinds.of(devices), Run(), Budget())
-    everything = ~problem.nothing()
-    if count**2 * evaluator.work <= (_LATE_ORDERING_WORK if is_late else _ORDERING_WORK):
-        order = np.fromiter(steps(problem, "summed"), dtype=np.int64)
-    else:
-        order = ranked(-evaluator.scores(with_each(everything, np.arange(count), False)).excess / costs)
-
-    _, place = np.unique([target.label for target in study.model.described], return_inverse=True)
-    stages, spent, rollout = prefixes(problem, order)[1:], np.cumsum(costs[order]), []
-    for some in np.array_split(np.arange(count), 1 + count // 64) if count else ():
-        lacking = evaluator.errors(with_each(everything, order[some], False))
-        for index, errors, without in zip(some, evaluator.errors(stages[some]), lacking, strict=True):
-            step = Step(
-                meter=meter_of(study, devices[order[index]]),
-                cost_so_far=rounded_cost(spent[index]),
-                **worst_figures(study, errors),
-                shortfalls=len(np.unique(place[errors > study.model.limits])),
-                secures=limit_of(study, without),
-            )
-            rollout.append(step)
-    return [devices[index] for index in order], tuple(rollout)

@@ -25,7 +25,12 @@ def auto(problem: Problem, options: SearchOptions) -> Outcome:
                     plan[own] = cheapened(part, plan[own])
         return prove_cheapest(problem, plan)
     plan = best_local(problem)
-    return prove_best(problem, plan) if problem.objective == "ratio" else Outcome(shaken(problem, plan))
+    if problem.objective == "ratio":
+        return prove_best(problem, plan)
+    plan = shaken(problem, plan)
+    if problem.run.was_hurried:
+        problem.run.stopped = problem.run.stopped or "time limit"
+    return Outcome(plan)
 
 
 def exact(problem: Problem, options: SearchOptions) -> Outcome:
@@ -52,8 +57,8 @@ def _greedy_within_budget(problem: Problem) -> Bools:
 
 
 def _describing(problem: Problem, plan: Bools) -> float:
-    """About the seconds that the result needs for such a plan, whose every meter is scored thrice."""
-    return _SECONDS_OF_WORK * 3 * int(plan.sum()) * problem.evaluator.work
+    """About the seconds that the result needs for such a plan, whose every meter is scored twice or more."""
+    return _SECONDS_OF_WORK * 2 * int(plan.sum()) * problem.evaluator.work
 
 
 def _pruned_greedy(problem: Problem) -> Bools:

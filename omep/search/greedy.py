@@ -103,7 +103,7 @@ def steps(
             room = shortlist(problem, mask, room, targets, max(64, _CANDIDATES_A_TARGET * len(targets)))
             chosen = _independent(problem, mask, room, ratios, level) if is_summed else []
         if not (problem.is_large and chosen):
-            if (after := problem.in_time(partial(problem.additions, mask, level=level), room)) is None:
+            if (after := problem.in_time(partial(problem.additions, mask, level=level), mask, room)) is None:
                 return
             gains = (_criteria(problem, rule, now) - _criteria(problem, rule, after)) / problem.costs[room]
             chosen = [int(room[ranked(*-gains[: 1 if rule == "paruta" else 2])[0]])]

@@ -47,7 +47,7 @@ def pruned(problem: Problem, mask: Bools, level: float = 1.0) -> Bools:
 
 
 def _without_each(problem: Problem, mask: Bools, meters: Ints, level: float) -> Scores | None:
-    return problem.in_time(lambda some: problem.scores(with_each(mask, some, False), level), meters)
+    return problem.in_time(lambda some: problem.scores(with_each(mask, some, False), level), mask, meters)
 
 
 def cheapened(problem: Problem, mask: Bools, level: float = 1.0) -> Bools:
@@ -125,7 +125,7 @@ def _descend(problem: Problem, mask: Bools, budget: Budget, level: float) -> Boo
             room = _promising(problem, rest, budget.room(rest, problem.costs), level)
             if not len(room):
                 continue
-            if (scores := problem.in_time(partial(problem.additions, rest, level=level), room)) is None:
+            if (scores := problem.in_time(partial(problem.additions, rest, level=level), rest, room)) is None:
                 return mask
             after = _loss(problem, scores)
             best = ranked(after, problem.costs[room])[0]

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from omep.arrays import Bools, Floats, Ints
 from omep.scoring import Evaluator, Locality, Scores
+from omep.search.redundancy import LossOfMeter
 from omep.search.run import Run
 
 COST_TOLERANCE = 1e-9  # relative: sums of costs that differ by less are equal
 _LARGE = 5_000_000
 _SITES_FOR_WINDOWS, _METERS_FOR_WINDOWS = 600, 12
 _HUGE = 30_000  # as `Evaluator.work`
-_SHORT_WHILE = 0.15  # seconds
+_SHORT_WHILE = 8_000_000  # the same: about half a second
 
 
 @dataclass(frozen=True)
@@ -87,17 +88,24 @@ class Problem:
         is_worth_it = mask.sum() >= _METERS_FOR_WINDOWS or self.evaluator.work > _HUGE
         return is_worth_it and self.locality is not None
 
-    def in_time(self, score: Callable[[Ints], Scores], candidates: Ints) -> Scores | None:
-        """`score(candidates)`. On a large grid it goes piece by piece, and gives None if the run must stop first."""
+    def work_of(self, mask: Bools) -> int:
+        """As `Evaluator.work`, for a placement of this size. Where a meter may fail, it is scored without each."""
+        if isinstance(self.evaluator, LossOfMeter):
+            return (1 + int(mask.sum()) + self.evaluator.installed) * self.evaluator.intact.work
+        return self.evaluator.work
+
+    def in_time(self, score: Callable[[Ints], Scores], mask: Bools, candidates: Ints) -> Scores | None:
+        """`score(candidates)`, each a change to `mask`. On a large grid it gives None if the run must stop first.
+
+        It goes in pieces whose size does not depend on the clock, since a mesh's rounding depends on the pieces.
+        """
         if not self.is_large:
             return score(candidates)
-        tables, size = [np.empty((5, 0))], 2
-        while len(candidates):
+        tables, size = [np.empty((5, 0))], 2 ** (_SHORT_WHILE // self.work_of(mask) // 2).bit_length()
+        for start in range(0, len(candidates), size):
             if self.run.must_stop():
                 return None
-            start = self.run.seconds
-            tables.append(score(candidates[:size]).table)
-            candidates, size = candidates[size:], size * (4 if self.run.seconds - start < _SHORT_WHILE else 1)
+            tables.append(score(candidates[start : start + size]).table)
         return Scores(np.hstack(tables))
 
     def nothing(self) -> Bools:

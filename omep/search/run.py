@@ -34,6 +34,7 @@ class Run:
     proof_time: float = math.inf  # a second limit, which counts from the first plan
     evaluations: int = 0
     stopped: Stopped | None = None  # why the search was cut short
+    was_hurried: bool = False  # whether some step used up its share of the time
     trace: list[tuple[int, float]] = field(default_factory=list)  # (evaluations, value) at every improvement
     _start: float = field(default_factory=time.monotonic)
     _reserve: float = 0.0
@@ -54,6 +55,7 @@ class Run:
             self.stopped = "interrupted"
         elif left == 0.0:
             self.stopped = "time limit"
+        self.was_hurried |= left <= self._reserve
         return self.stopped is not None or left <= self._reserve
 
     def has_plan(self, afterwards: float = 0.0) -> None:
