@@ -69,7 +69,7 @@ class Metered:
 
     def worst_case(self, target: int) -> Bools:
         """The meters that work. Where one may fail, the one that the target misses most has."""
-        return self._whole & ~(self.may_fail & (np.arange(len(self._whole)) == self._worst_loss[target]))
+        return np.asarray(np.arange(len(self._whole)) != self._worst_loss[target]) if self.may_fail else self._whole
 
     def scores(self) -> Scores:
         """The worst errors and the ratio, rounded as the search saw them."""
