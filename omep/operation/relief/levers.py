@@ -10,7 +10,7 @@ from omep.arrays import Complexes, Floats
 from omep.grid.model import Injections
 from omep.study.options import StudyOptions
 
-_MOST_Q_PER_P = 3.0  # beyond it an element is there for its Q, which a price on P would give away
+_LEAST_POWER_FACTOR = 0.1  # below it an element is there for its Q, which a price on P would give away
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Levers:
 
     def bounds(self, power: Complexes) -> tuple[Floats, Floats]:
         """The lowest and the highest change, for `power` (steps, elements)."""
-        moves = _MOST_Q_PER_P * np.abs(power.real) > np.abs(power.imag)
+        moves = np.abs(power.real) > _LEAST_POWER_FACTOR * np.abs(power)
         return -self.down * moves, self.up * moves
 
 
