@@ -22,6 +22,7 @@ def relieve(
     With `readings`, as `estimate` takes them, it relieves the state that they show. The forecast is then that of the
     `scenario`, by default the first.
     """
-    opened = study._opened
-    options = check_options(list(opened.scenarios), Faults(), scenario=scenario)
-    return relieving.relieve(opened, devices_at(opened, ids_in(at)), readings, options.scenario, progress)
+    opened, faults = study._opened, Faults()
+    options = check_options(list(opened.scenarios), faults, scenario=scenario)
+    request, devices = opened.request(faults), devices_at(opened, ids_in(at))
+    return relieving.relieve(opened, devices, readings, options.scenario, request, progress)

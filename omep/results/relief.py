@@ -20,6 +20,7 @@ class Change:
 class RelievedElement(Change):
     """In the result's `step`. The energies are those of the whole horizon, and None without one."""
 
+    name: str
     kind: str
     curtailed_kwh: float | None
     raised_kwh: float | None
@@ -29,6 +30,7 @@ class RelievedElement(Change):
 class RelievedPlace(Violation):
     """A bus or a branch that called for a change or limited it, in its worst step. Its `value` is that afterwards."""
 
+    name: str = ""
     is_upper: bool  #: whether the `limit` is an upper one, as that of a current always is
     value_before: float  #: NaN if there was no power flow
     margin: float  #: for what the estimator does not know, in the same unit
@@ -73,6 +75,7 @@ class Relief(StudyResult, Pictured):
     keeps_limits: bool  #: at the expected powers, in every step
     keeps_margins: bool  #: so that no place passes its limit with more than the chance `max_misjudged_pct`
     max_misjudged_pct: float
+    loss_cost: float
     step: str  #: the one with the most curtailment
     curtailed_kw: float
     curtailed_kw_without_meters: float

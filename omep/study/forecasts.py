@@ -1,12 +1,14 @@
 """The errors that a study assumes of its forecasts, its sources and its grid's data."""
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 
 from omep.accuracy.uncertainty import LearnedError, SharedPart, Uncertainty, selectors_of
 from omep.accuracy.uncertainty import selected as selected_elements
 from omep.errors import did_you_mean, listing
 from omep.grid.model import BASE_MVA, Grid
 from omep.options.faults import Faults, Key
+from omep.readers.element_names import names_of_elements
 from omep.readers.mrids import mrid_spellings, mrids_of
 from omep.study.options import StudyOptions
 from omep.study.selectors import selected
@@ -64,10 +66,14 @@ def overruled_warning(grid: Grid, options: StudyOptions, measured: Collection[st
 
 
 def with_element_ids(options: StudyOptions, grid: Grid) -> StudyOptions:
-    """The options with ids for the selectors that are mRIDs."""
-    ids = {word.casefold(): own for own, mrid in mrids_of(grid).items() if ":" in own for word in mrid_spellings(mrid)}
-    if not ids:
+    """The options with ids for the selectors that are mRIDs or unique names. An id, a class or a kind comes first."""
+    if not _selectors_in(options):
         return options
+    names, taken = names_of_elements(grid), selectors_of(grid.injections)
+    count = Counter(name.casefold() for name in names.values())
+    usable = {word for word, times in count.items() if times == 1 and not word.isdigit()} - taken  # "3" may mean a bus
+    ids = {name.casefold(): own for own, name in names.items() if name.casefold() in usable}
+    ids |= {word.casefold(): own for own, mrid in mrids_of(grid).items() if ":" in own for word in mrid_spellings(mrid)}
     by_element = {
         name: {ids.get(word.casefold(), word): value for word, value in getattr(options, name).items()}
         for name in _BY_ELEMENT
@@ -80,23 +86,34 @@ def with_element_ids(options: StudyOptions, grid: Grid) -> StudyOptions:
     return options.model_copy(update={**by_element, "flexible": flexible, "shared_errors": shared})
 
 
-def check_errors(grids: list[Grid], options: StudyOptions, faults: Faults) -> None:
+def _selectors_in(options: StudyOptions) -> list[tuple[Key, str]]:
     used: list[tuple[Key, str]] = [((name, word), word) for name in _BY_ELEMENT for word in getattr(options, name)]
     used += [(("flexible",), word) for word in options.flexible]
     for index, shared in enumerate(options.shared_errors):
         used += [(("shared_errors", index, "elements"), word) for word in shared.elements]
+    return used
+
+
+def check_errors(grids: list[Grid], options: StudyOptions, faults: Faults) -> None:
+    for index, shared in enumerate(options.shared_errors):
         if not shared.elements:
             faults.add(("shared_errors", index), 'it moves no element. Give elements, such as ["generator"].')
+    used = _selectors_in(options)
     known = set().union(*(selectors_of(grid.injections) for grid in grids)) if used else set()
     for key, word in used:
         if word.casefold() not in known:
-            groups = listing(sorted(selector for selector in known if ":" not in selector), 12)
-            faults.add(
-                key, f'no load or generator is a "{word}".{did_you_mean(word, known)} Give an id or one of {groups}.'
-            )
+            faults.add(key, _unknown(word, known, names_of_elements(grids[0])))
     for injections in (grid.injections for grid in grids if options.shared_errors):
         total = uncertainty_of(options).correlations(injections).sum(axis=1)
         if over := [key for key, share in zip(injections.ids, total, strict=True) if share > 1 + 1e-9]:
             faults.add(
                 ("shared_errors", 0), f"the correlations of {listing(over, 3)} add up to more than 1. Lower them."
             )
+
+
+def _unknown(word: str, known: set[str], names: Mapping[str, str]) -> str:
+    if len(alike := [own for own, name in names.items() if name.casefold() == word.casefold()]) > 1:
+        return f'"{word}" names more than one element: {listing(alike)}. Give the id.'
+    groups = listing(sorted(selector for selector in known if ":" not in selector), 12)
+    hint = did_you_mean(word, known if ":" in word else [*sorted(known), *names.values()])
+    return f'no load or generator is a "{word}".{hint} Give an id or one of {groups}.'

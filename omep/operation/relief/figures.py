@@ -23,11 +23,23 @@ class Relieved:
     tallies: Mapping[str, Tally]
 
 
-def figures_of(parts: Sequence[Relieved], is_horizon: bool) -> dict[str, Any]:
-    names, task = _names(parts), parts[0].task
+@dataclass(frozen=True, eq=False)
+class Names:
+    """By id."""
+
+    buses: Mapping[str, str]
+    branches: Mapping[str, str]
+    elements: Mapping[str, str]
+
+    def of_place(self, place: RelievedPlace) -> str:
+        return self.branches.get(place.branch, "") if place.branch else self.buses.get(place.bus or "", "")
+
+
+def figures_of(parts: Sequence[Relieved], names: Names, is_horizon: bool) -> dict[str, Any]:
+    steps, task = _names(parts), parts[0].task
     hours = task.horizon.hours if is_horizon else None
     known, unknown, exact = knowledge = tuple(_knowledge(parts, name, hours) for name in KNOWLEDGE)
-    worst, schedule = names[_worst(parts, KNOWLEDGE[0])], tuple(_schedule(parts))
+    worst, schedule = steps[_worst(parts, KNOWLEDGE[0])], tuple(_schedule(parts))
     fed = task.horizon.active[:, np.array(task.grid.injections.kinds) == "generator"]
     return {
         "keeps_limits": not known.steps_beyond_limits,
@@ -40,11 +52,11 @@ def figures_of(parts: Sequence[Relieved], is_horizon: bool) -> dict[str, Any]:
         "curtailed_kwh_without_meters": unknown.curtailed_kwh,
         "curtailed_kwh_if_exact": exact.curtailed_kwh,
         "generation_kwh": hours and hours * KW * float((-fed).clip(0).sum(dtype=float)),
-        "step_count": len(names),
+        "step_count": len(steps),
         "step_hours": hours,
-        "elements": _elements(parts, schedule, worst, hours),
+        "elements": _elements(parts, schedule, worst, hours, names.elements),
         "knowledge": knowledge,
-        "places": _places(parts),
+        "places": tuple(replace(own, name=names.of_place(own)) for own in _places(parts)),
         "steps": tuple(_steps(parts, is_horizon)),
         "schedule": schedule,
     }
@@ -130,7 +142,7 @@ def _schedule(parts: Sequence[Relieved]) -> Iterator[Change]:
 
 
 def _elements(
-    parts: Sequence[Relieved], schedule: Sequence[Change], worst: str, hours: float | None
+    parts: Sequence[Relieved], schedule: Sequence[Change], worst: str, hours: float | None, names: Mapping[str, str]
 ) -> tuple[RelievedElement, ...]:
     """Those that change in the worst step, or in any step of a horizon."""
     task = next(part.task for part in parts if worst in part.task.horizon.names)
@@ -142,6 +154,7 @@ def _elements(
     found = [
         RelievedElement(
             **vars(changes.get(key) or Change(element=key, step=worst, power_kw=kw, change_kw=0.0, kept_pct=100.0)),
+            name=names.get(key, ""),
             kind=kind,
             curtailed_kwh=hours and energies[key][0],
             raised_kwh=hours and energies[key][1],

@@ -14,7 +14,7 @@ from omep.grid.model import Grid
 from omep.operation.correction import corrected
 from omep.operation.describing import provenance
 from omep.operation.relief.doubts import of_estimate
-from omep.operation.relief.figures import Relieved, figures_of, warnings_of
+from omep.operation.relief.figures import Names, Relieved, figures_of, warnings_of
 from omep.operation.relief.flows import Group
 from omep.operation.relief.horizon import Horizon, horizon_of
 from omep.operation.relief.levers import levers_of
@@ -25,14 +25,21 @@ from omep.operation.relief.tally import KNOWLEDGE, Tally
 from omep.options.faults import Faults
 from omep.options.values import UNSTORED_FRAME
 from omep.parallel import one_blas_thread
+from omep.readers.element_names import names_of_elements
 from omep.results.describing import existing_meters, meter_of
 from omep.results.relief import Relief
 from omep.search.run import Progress
 from omep.study.opened import OpenStudy
+from omep.study.request import Request
 
 
 def relieve(
-    study: OpenStudy, devices: Sequence[Device], readings: Any, scenario: str | None, progress: Progress | None
+    study: OpenStudy,
+    devices: Sequence[Device],
+    readings: Any,
+    scenario: str | None,
+    request: Request,
+    progress: Progress | None,
 ) -> Relief:
     """With a `scenario` or with `readings`, there is one step."""
     study, report = _with_tails(study), progress or (lambda *_: None)
@@ -58,16 +65,24 @@ def relieve(
                 parts.append(Relieved(task, relieved(task, lambda *_: None)))
     if study.options.survive_loss:
         notes.append("The margins are for meters that all work. To see the loss of one, leave it out.")
+    if study.options.max_ramp_pct is not None and not (horizon and np.isfinite(parts[0].task.levers.ramp).any()):
+        notes.append("The limit on ramps has no effect. It needs flexible loads, and profiles or a history to plan.")
     recorded = study if horizon is None else _with_profiles(study)
     notes += warnings_of(parts)
     return Relief(
-        **provenance(recorded, study.request(), *notes, needs_history=horizon is not None),
-        **figures_of(parts, is_horizon=horizon is not None),
+        **provenance(recorded, request, *notes, needs_history=horizon is not None),
+        **figures_of(parts, _names(study), is_horizon=horizon is not None),
+        loss_cost=study.options.loss_cost,
         max_misjudged_pct=study.options.max_misjudged_pct,
         is_from_readings=readings is not None,
         meters=tuple(meter_of(study, device) for device in devices),
         existing=existing_meters(study) if readings is None else (),
     )
+
+
+def _names(study: OpenStudy) -> Names:
+    elements = {key: name for key, name in names_of_elements(study.grid).items() if name != key.partition(":")[2]}
+    return Names(study.names.buses.name_of, study.names.branches.name_of, elements)
 
 
 def _with_tails(study: OpenStudy) -> OpenStudy:

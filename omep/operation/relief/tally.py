@@ -83,14 +83,16 @@ class Tally:
         for index, (_, step, before, after, margin) in self._worst.items():
             target, centre, radius = bands.targets[index], float(bands.centre[index]), float(bands.radius[index])
             unit, off = 1.0 if target.branch else 100.0, abs(after - centre)
+            # A place that has ended far from both limits shows the one that it was near.
+            is_upper = (after if off + margin > radius - _BINDS or np.isnan(before) else before) >= centre
             yield RelievedPlace(
                 bus=next(iter(target.buses), None),
                 branch=target.branch,
                 phase=target.phase,
                 value=after / unit,
-                limit=round((centre + (radius if after >= centre else -radius)) / unit, 12),
+                limit=round((centre + (radius if is_upper else -radius)) / unit, 12),
                 unit="%" if target.branch else "pu",
-                is_upper=after >= centre,
+                is_upper=is_upper,
                 value_before=before / unit,
                 margin=margin / unit,
                 status="beyond the limit" if off > radius else "within the margin" if off + margin > radius else "kept",

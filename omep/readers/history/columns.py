@@ -8,9 +8,9 @@ from typing import Any
 
 from omep.errors import StudyError, counted, did_you_mean, listing
 from omep.grid.model import Grid
+from omep.readers.element_names import names_of_elements
 from omep.readers.history.headers import split_unit
 from omep.readers.mrids import mrid_spellings, mrids_of
-from omep.readers.origin import pandapower_net
 from omep.readers.tables.layout import Column, Layout
 from omep.readers.tables.table import read_table
 
@@ -156,22 +156,8 @@ def _spellings(grid: Grid) -> dict[str, list[str]]:
     """The elements that each word can mean. An id comes before an mRID, and that before a name."""
     ids, mrids = grid.injections.ids, mrids_of(grid)
     named: dict[str, list[str]] = defaultdict(list)
-    for own, name in _names(grid).items():
+    for own, name in names_of_elements(grid).items():
         named[_key(name)].append(own)
     by_mrid = {_key(word): [own] for own in ids for word in mrid_spellings(mrids.get(own, ""))}
     by_id = {_key(spelling): [own] for own in ids for spelling in (own.replace(":", ".", 1), own)}
     return {word: own for word, own in named.items() if word} | by_mrid | by_id
-
-
-def _names(grid: Grid) -> dict[str, str]:
-    """A bare number in an id is no name, as it could well be meant for a bus."""
-    ids = grid.injections.ids
-    names = {own: name for own in ids if not (name := own.partition(":")[2]).isdigit()}
-    net = pandapower_net(grid)
-    if net is not None:
-        from omep.readers.pandapower.tables import element_names
-
-        for kind in {own.partition(":")[0] for own in ids} & net.keys():
-            given = zip(net[kind].index, element_names(net[kind], "name"), strict=True)
-            names |= {f"{kind}:{index}": name for index, name in given if name}
-    return {own: names[own] for own in ids if own in names}

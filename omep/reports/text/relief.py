@@ -21,7 +21,8 @@ def verdict(result: Relief) -> str:
     if not result.keeps_margins:
         failure = f"The {'margins' if result.keeps_limits else 'limits'} cannot be kept."
         return f"{failure} {deed} to come nearest." if deed else f"{failure} No change helps."
-    return f"{deed} to keep the limits." if deed else "The limits hold without any change."
+    aim = "keep the limits" + " and save losses" * bool(result.loss_cost)
+    return f"{deed} to {aim}." if deed else "The limits hold without any change."
 
 
 def unit_of(result: Relief) -> str:
@@ -95,9 +96,12 @@ def _knowledge(result: Relief) -> RenderableType:
             for what, count in (("limits", own.steps_beyond_limits), ("margins", own.steps_within_margins))
             if count
         ]
-        return label, curtailed, raised if has_raised else None, own.cost if is_priced else None, ", ".join(failures)
+        losses = (own.losses_kwh or own.losses_kw) if result.loss_cost else None
+        cost = own.cost if is_priced else None
+        return label, curtailed, raised if has_raised else None, losses, cost, ", ".join(failures)
 
-    columns = ("", f">Curtailed {unit}", f">Raised {unit}", ">Cost" if result.step_hours else ">Cost an hour", "")
+    cost = ">Cost" if result.step_hours else ">Cost an hour"
+    columns = ("", f">Curtailed {unit}", f">Raised {unit}", f">Losses {unit}", cost, "")
     return table(columns, (row(label, by_name[name]) for name, label in labels(result).items()))
 
 
@@ -112,17 +116,19 @@ def _scenarios(result: Relief) -> RenderableType:
             own.curtailed_kw_if_exact,
             "" if own.keeps_margins else "margins not kept" if own.keeps_limits else "limits not kept",
         )
-        for own in result.steps
+        for own in sorted(result.steps, key=lambda own: (own.keeps_limits, own.keeps_margins, -own.curtailed_kw))
     )
-    return table(("Scenario", ">Curtailed kW", ">Raised kW", ">Without meters", ">If exact", ""), rows)
+    return table(("Scenario", ">Curtailed kW", ">Raised kW", ">Without meters", ">If exact", ""), rows, _SHOWN)
 
 
 def _elements(result: Relief) -> RenderableType:
     if result.step_hours:
-        energies = ((own.element, own.curtailed_kwh or None, own.raised_kwh or None) for own in result.elements)
-        return table(("Element", ">Curtailed kWh", ">Raised kWh"), energies, _SHOWN)
-    rows = ((own.element, own.power_kw, own.change_kw, f"{own.kept_pct:.1f} %") for own in result.elements)
-    return table(("Element", ">Expected kW", ">Change kW", ">Keeps"), rows, _SHOWN)
+        energies = (
+            (own.element, own.name, own.curtailed_kwh or None, own.raised_kwh or None) for own in result.elements
+        )
+        return table(("Element", "Name", ">Curtailed kWh", ">Raised kWh"), energies, _SHOWN)
+    rows = ((own.element, own.name, own.power_kw, own.change_kw, f"{own.kept_pct:.1f} %") for own in result.elements)
+    return table(("Element", "Name", ">Expected kW", ">Change kW", ">Keeps"), rows, _SHOWN)
 
 
 def _places(result: Relief) -> RenderableType:
@@ -132,6 +138,7 @@ def _places(result: Relief) -> RenderableType:
     rows = (
         (
             place_of(own),
+            own.name if own.name not in (own.bus, (own.branch or "").partition(":")[2]) else None,
             *(shown(value, own) for value in (own.value_before, own.value, own.margin, own.limit)),
             own.step if result.step_count > 1 else None,
             None if own.status == "kept" else own.status,
@@ -139,7 +146,7 @@ def _places(result: Relief) -> RenderableType:
         for own in result.places
     )
     return table(
-        ("Place", ">Before", ">After", ">Margin", ">Limit", "Step" if result.step_hours else "Scenario", ""),
+        ("Place", "Name", ">Before", ">After", ">Margin", ">Limit", "Step" if result.step_hours else "Scenario", ""),
         rows,
         _SHOWN,
     )
