@@ -27,6 +27,8 @@ from omep.operation.relief.levers import Levers
 
 _MOST_ROUNDS = 60
 _LEAST_GAIN = 2e-5  # of the objective, for another round
+# Where the rounds run out, changes that keep the margins count as settled if the last rounds have gained so little.
+_LAST_ROUNDS, _LEAST_LAST_GAIN = 10, 2e-3
 _FIRST_ROWS = 4  # a step gets so many more rows in a round, or as many as it has
 # Using every lever in full is worth it for this much less violation, in per cent: of a margin, and of a limit.
 _WORTH_ALL = np.array([1e-2, 1e-4])
@@ -135,7 +137,10 @@ def cheapest(
     inset = _INSET + _INSET_OF_EXCESS * (now.reach - radius).clip(0, 100)
     stride, last = np.full(start.shape, 2.0), np.zeros(start.shape)
     is_allowed = of_run((now.change != start).any(axis=1)) == 0
-    for _ in range(_MOST_ROUNDS):
+    earlier = least.copy()
+    for number in range(_MOST_ROUNDS):
+        if number == _MOST_ROUNDS - _LAST_ROUNDS:
+            earlier = least.copy()
         excess = np.where(now.solved[:, None], now.reach - radius, 0.0)
         cost = (price * np.abs(now.change)).sum(axis=1) + loss_price * now.losses * now.solved
         merit = of_run(cost + _penalized(penalty, excess, now.reach - now.off).sum(axis=1))
@@ -175,7 +180,7 @@ def cheapest(
         now.change[:] += move
         is_allowed[:] = True
         point.solve(going)
-    return best, ~going
+    return best, ~going | ((least >= (1 - _LEAST_LAST_GAIN) * earlier) & (best.reach <= radius).all(axis=1))
 
 
 def _find_flows(point: _Point, low: Floats) -> None:
