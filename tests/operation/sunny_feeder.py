@@ -15,6 +15,7 @@ IDS = [*(f"load:{row}" for row in range(1, 7)), *(f"gen:{row}" for row in range(
 BUS = np.array([1, 2, 3, 4, 6, 7, 3, 4, 6, 7])
 KVA = np.array([300 + 100j, 250 + 80j, 200 + 70j, 350 + 90j, 300 + 120j, 200 + 50j, -1500, -1300, -1400 - 200j, -1900])
 IS_LOAD = KVA.real > 0
+EXACT = {"forecast_error_pct": 0, "source_voltage_error_pct": 0}
 
 _BEHIND = np.eye(7)  # (lines, buses 1 to 7): whether the line feeds the bus
 for _bus, _parent in enumerate(PARENT):

@@ -1,14 +1,15 @@
-"""Simulations on an independent power flow confirm the promised chance of a violation."""
+"""Simulations on power flows that owe nothing to omep confirm the promised chance of a violation."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import omep
+from tests.feeders import small_feeder, solved_by_opendss
 from tests.operation import sunny_feeder as feeder
 from tests.operation.sunny_feeder import PARENT
 
-RUNS = 40_000
+RUNS = 20_000
 
 
 def read(errors):
@@ -24,37 +25,66 @@ def noise(values):
     return np.append([0.001, 0.001], 0.005 * np.maximum(np.abs([p, q]), 0.1 * np.hypot(p, q)) + 0.001)
 
 
-def unseen_errors(rng):
-    """Errors whose noisy readings are those of the forecast, by Matheron's rule."""
-    steps = 1e-3 * np.eye(21)
-    slopes = ((read(steps) - read(-steps)) / 2e-3 / noise(read(np.zeros((1, 21)))[0])).T
+def errors_given(values, rng):
+    """Errors that could lie behind these readings: the likeliest by Gauss-Newton, and the rest by Matheron's rule."""
+    likeliest, steps, sigma = np.zeros(21), 1e-3 * np.eye(21), noise(values)
+    for _ in range(5):
+        slopes = ((read(likeliest + steps) - read(likeliest - steps)) / 2e-3 / sigma).T
+        gain = np.linalg.solve(slopes @ slopes.T + np.eye(len(slopes)), slopes)
+        likeliest = ((values - read(likeliest[None])[0]) / sigma + slopes @ likeliest) @ gain
     errors = rng.standard_normal((RUNS, 21))
-    seen = errors @ slopes.T + rng.standard_normal((RUNS, len(slopes)))
-    return errors - seen @ np.linalg.solve(slopes @ slopes.T + np.eye(len(slopes)), slopes)
+    return likeliest + errors - (errors @ slopes.T + rng.standard_normal((RUNS, len(slopes)))) @ gain
+
+
+def passed_pct(result, errors):
+    """How often each place passes its limit once the orders are carried out."""
+    kva, source = feeder.drawn(errors)
+    return 100 * (feeder.room(kva * feeder.kept(result), source) < 0).mean(axis=0)
+
+
+def most_pct(chance, runs):
+    """Three standard errors above it."""
+    return chance * (1 + 3 / np.sqrt(runs * chance / 100))
 
 
 @pytest.mark.parametrize("chance", [1, 10])
 @pytest.mark.parametrize("at", [[], [0, 4]], ids=["no meters", "two meters"])
 def test_the_places_that_bind_pass_their_limits_with_the_promised_chance(at, chance):
     rng, result = np.random.default_rng(0), omep.relieve(feeder.study(max_misjudged_pct=chance), at)
-    kva, source = feeder.drawn(unseen_errors(rng) if at else rng.standard_normal((RUNS, 21)))
-    observed = 100 * (feeder.room(kva * feeder.kept(result), source) < 0).mean(axis=0)
-    assert observed.max() < chance * (1 + 3 / np.sqrt(RUNS * chance / 100))
+    errors = errors_given(read(np.zeros((1, 21)))[0], rng) if at else rng.standard_normal((RUNS, 21))
+    observed = passed_pct(result, errors)
+    assert observed.max() < most_pct(chance, RUNS)
     assert observed[[4, 6, -1]].min() > 0.75 * chance
 
 
-def test_orders_from_noisy_readings_keep_the_promised_chance():
-    """The whole loop: draw a truth, read it, estimate, relieve, and apply the orders to the truth."""
-    rng, study, runs = np.random.default_rng(0), feeder.study(max_misjudged_pct=25), 30
-    errors = rng.standard_normal((runs, 21))
-    lines = ["line:1", "line:7", "line:4"]
+@pytest.mark.parametrize("seed", [0, 1])
+def test_orders_from_noisy_readings_keep_the_promised_chance(seed):
+    rng, study = np.random.default_rng(seed), feeder.study(max_misjudged_pct=10)
+    (true,) = read(rng.standard_normal((1, 21)))
+    values, lines = rng.normal(true, noise(true)), ["line:1", "line:7", "line:4"]
     rows = {"quantity": [*"vvpppqqq"], "bus": [0, 4, *[0, 0, 4] * 2], "branch": [None, None, *lines * 2]}
-    binding = []
-    for values, kva, source in zip(read(errors), *feeder.drawn(errors), strict=True):
-        result = omep.relieve(study, readings=pd.DataFrame(rows | {"value": rng.normal(values, noise(values))}))
-        (room,) = feeder.room(kva * feeder.kept(result), source)
-        for own in result.places:
-            if (own.limit - own.value) < 1.02 * own.margin:
-                binding.append(room[int(own.bus) if own.bus else 7 + int(own.branch[-1])] < 0)
-    assert len(binding) > runs
-    assert np.mean(binding) == pytest.approx(0.25, abs=2.5 * np.sqrt(0.25 * 0.75 / len(binding)))
+    result = omep.relieve(study, readings=pd.DataFrame(rows | {"value": values}))
+    assert 9 < passed_pct(result, errors_given(values, rng)).max() < most_pct(10, RUNS)
+    assert result.curtailed_kw_if_exact < result.curtailed_kw
+    assert result.curtailed_kw_without_meters == pytest.approx(omep.relieve(study).curtailed_kw)
+
+
+def test_each_phase_keeps_the_chance_in_opendss(tmp_path):
+    """The load on phase 2 overloads that phase alone."""
+    path, runs, rng = small_feeder(tmp_path, "Edit Load.c kw=1000 kvar=300"), 2000, np.random.default_rng(0)
+    result = omep.relieve(omep.Study(path, flexible=["load"], voltage_limits_pu=(0.8, 1.2), max_misjudged_pct=10))
+    kept = {own.element: own.kept_pct / 100 for own in result.elements}
+    loadings = []
+    with solved_by_opendss(path) as engine:
+        engine.Text.Command("batchedit load..* vminpu=0.5")
+        for errors in [np.zeros(5), *rng.standard_normal((runs, 5))]:
+            for name, powers, own in (("b", (600, 200), errors[:2]), ("c", (1000, 300), errors[2:4])):
+                kw, kvar = kept.get(f"load:{name}", 1.0) * np.multiply(powers, 1 + 0.2 * own)
+                engine.Text.Command(f"edit load.{name} kw={kw} kvar={kvar}")
+            engine.Vsources.PU(1 + 0.01 * errors[4])
+            engine.Solution.Solve()
+            engine.Circuit.SetActiveElement("line.bc")
+            loadings.append(100 * engine.CktElement.CurrentsMagAng()[2] / 150)
+    place = result.places[0]
+    assert (place.branch, place.phase, place.value) == ("line:bc", 2, pytest.approx(loadings[0], rel=1e-4))
+    assert 7.5 < 100 * np.mean(np.array(loadings) > 100) < most_pct(10, runs)

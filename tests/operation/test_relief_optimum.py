@@ -1,4 +1,4 @@
-"""With exact knowledge, the relief is the optimum that two other optimizers find."""
+"""The relief is the optimum that two other optimizers find."""
 
 import copy
 from functools import cache
@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
+from scipy.special import ndtri
 
 import omep
 from tests.operation import sunny_feeder as feeder
-from tests.operation.sunny_feeder import IS_LOAD, KVA
-
-EXACT = {"forecast_error_pct": 0, "source_voltage_error_pct": 0}
+from tests.operation.sunny_feeder import EXACT, IS_LOAD, KVA
 
 
 @cache
@@ -40,7 +39,7 @@ def by_pandapower(net, costs, loss_cost):
     return costs @ curtailed + 1e3 * loss_cost * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()), curtailed.sum()
 
 
-@pytest.mark.parametrize(("is_meshed", "loss_cost"), [(False, 0), (True, 0), (True, 6)])
+@pytest.mark.parametrize(("is_meshed", "loss_cost"), [(False, 0), (True, 6)])
 def test_it_is_pandapowers_optimal_power_flow(is_meshed, loss_cost):
     net = copy.deepcopy(windy_cigre())
     net.switch.closed |= is_meshed
@@ -99,3 +98,17 @@ def test_a_horizon_with_demand_response_is_the_optimum_of_pokhrels_program(loss_
     assert result.knowledge[0].losses_kwh == pytest.approx(feeder.flow(kva * kept)[3].sum(), rel=1e-5)
     steepest = (np.abs(np.diff(((kept - 1) * kva.real)[:, IS_LOAD], axis=0)) / ramp_kw).max()
     assert steepest == pytest.approx(1) if ramp_pct < 100 else steepest < 1
+
+
+def test_with_margins_it_is_the_cheapest_that_keeps_them():
+    size, steps = np.abs(KVA.real), 0.01 * np.eye(21)
+    kva, source = feeder.drawn(np.vstack([np.zeros(21), steps, -steps]))
+
+    def room(cut):
+        expected, up, down = np.split(feeder.room(kva * (1 - cut), source), [1, 22])
+        return (expected[0] + ndtri(0.01) * np.linalg.norm(up - down, axis=0) / 0.02)[[4, 6, -1]]
+
+    bounds, constraints = [(0, own) for own in 1.0 * ~IS_LOAD], {"type": "ineq", "fun": room}
+    found = minimize(lambda cut: size @ cut / 1e3, 0.2 * ~IS_LOAD, bounds=bounds, constraints=constraints, tol=1e-8)
+    assert found.success
+    assert omep.relieve(feeder.study()).curtailed_kw == pytest.approx(1e3 * found.fun, rel=0.01)

@@ -1,6 +1,7 @@
 """The steps of a table of profiles or of a history, with the powers that are expected in each."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,8 +13,8 @@ from omep.errors import StudyError
 from omep.forecasting.day_ahead import day_ahead
 from omep.forecasting.powers import element_powers
 from omep.readers.history.model import HOUR
-from omep.readers.history.stamps import NONE, read_stamps
-from omep.readers.tables.profiles import read_hours
+from omep.readers.history.stamps import ISO_ADVICE, NONE, read_stamps
+from omep.readers.tables.profiles import Hours, read_hours
 from omep.study.opened import OpenStudy
 
 _STEPS_AT_ONCE = 1024  # a year of all elements' complex powers would take gigabytes
@@ -25,6 +26,7 @@ class Horizon:
     hours: float  # of a step
     follows: Bools  # whether a step comes right after the one before it
     powers: Callable[[Ints], Complexes]  # (steps, elements): drawn, in per unit
+    notes: Sequence[str] = ()
 
     @classmethod
     def of_one(cls, name: str, power: Complexes) -> "Horizon":
@@ -43,7 +45,7 @@ def horizon_of(study: OpenStudy) -> Horizon | None:
         table, faults = read_hours(study.profiles, study.grid)
         if table is None:
             raise StudyError("\n".join(faults))
-        return Horizon(table.names, *_spacing(table.labels), table.powers)
+        return _of_profiles(table)
     if (history := study.history) is None:
         return None
     first, kw = 0 if study.options.until is None else history.until, day_ahead(history).kw
@@ -58,15 +60,35 @@ def horizon_of(study: OpenStudy) -> Horizon | None:
     )
 
 
-def _spacing(labels: Sequence[str]) -> tuple[float, Bools]:
-    """A row lasts an hour, unless the rows' times are closer. A change of the clock is no gap."""
-    for day in ("", "2001-01-01 ") if all(":" in label for label in labels) else ():
-        try:
-            stamps, which = read_stamps(pd.Series([day + label for label in labels]), str)
-        except StudyError:
-            continue
-        orders = [np.diff(own[which]) for own in (stamps.day_first, stamps.month_first) if (own != NONE).all()]
-        if orders and ((gaps := min(orders, key=lambda own: np.abs(own).sum())) > 0).any():
-            step = min(float(np.quantile(gaps[gaps > 0], 0.5, method="lower")), HOUR)
-            return step / HOUR, np.append(False, gaps <= step + HOUR)
-    return 1.0, np.arange(len(labels)) > 0
+def _of_profiles(table: Hours) -> Horizon:
+    """A row lasts the usual gap between the rows' times, or else an hour. A change of the clock is no gap."""
+    gaps = _gaps(table)
+    if gaps is None or not (gaps > 0).any():
+        notes = [f"{table.place}: the times cannot be read, so each row counts as an hour. {ISO_ADVICE}"]
+        has_times = gaps is None and any(":" in label for label in table.labels)
+        return Horizon(table.names, 1.0, np.arange(len(table.names)) > 0, table.powers, notes * has_times)
+    step = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
+    # Hours that were picked from a longer time, such as each day's noon, stand for themselves only.
+    if step > HOUR and (step >= 23 * HOUR or len(gaps) < 2 or (np.abs(gaps[gaps > 0] - step) > HOUR).any()):
+        step = HOUR
+    return Horizon(table.names, step / HOUR, np.append(False, gaps <= step + HOUR), table.powers)
+
+
+def _gaps(table: Hours) -> Floats | None:
+    """Between the rows' times, in seconds. The rows may run backwards."""
+    if not (clocks := _clocks(table)):
+        return None
+    gaps = min((np.diff(own) for own in clocks), key=lambda own: np.abs(own).sum())
+    return -gaps if np.sign(gaps).sum() < 0 else gaps
+
+
+def _clocks(table: Hours) -> list[Floats]:
+    """The rows' times in seconds, for each order of day and month that fits."""
+    if table.names[0].startswith("hour "):
+        with suppress(ValueError):
+            return [np.round([HOUR * float(label.replace(",", ".")) for label in table.labels])]
+    for day in ("", "2001-01-01 ") if all(":" in label for label in table.labels) else ("",):
+        with suppress(StudyError):
+            stamps, which = read_stamps(pd.Series([day + label for label in table.labels]), str)
+            return [own[which].astype(float) for own in (stamps.day_first, stamps.month_first) if (own != NONE).all()]
+    return []

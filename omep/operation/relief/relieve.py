@@ -49,6 +49,7 @@ def relieve(
         if horizon is not None:
             task = _task(study, study.grid, horizon, instruments)
             parts = [Relieved(task, relieved(task, report))]
+            notes += horizon.notes
             if any(own.open or own.close for own in study.options.scenarios):
                 notes.append("The horizon keeps the switches as the grid file has them, whatever the scenarios do.")
         elif readings is not None:
