@@ -63,7 +63,7 @@ def test_orders_from_noisy_readings_keep_the_promised_chance(seed):
     (true,) = read(rng.standard_normal((1, 21)))
     values, lines = rng.normal(true, noise(true)), ["line:1", "line:7", "line:4"]
     rows = {"quantity": [*"vvpppqqq"], "bus": [0, 4, *[0, 0, 4] * 2], "branch": [None, None, *lines * 2]}
-    result = omep.relieve(study, readings=pd.DataFrame(rows | {"value": values}))
+    result = omep.relieve(study, readings=pd.DataFrame(rows | {"value": values, "sigma": noise(values)}))
     assert 9 < passed_pct(result, errors_given(values, rng)).max() < most_pct(10, RUNS)
     assert result.curtailed_kw_if_exact < result.curtailed_kw
     assert result.curtailed_kw_without_meters == pytest.approx(omep.relieve(study).curtailed_kw)
@@ -71,12 +71,12 @@ def test_orders_from_noisy_readings_keep_the_promised_chance(seed):
 
 def test_each_phase_keeps_the_chance_in_opendss(tmp_path):
     """The load on phase 2 overloads that phase alone."""
-    path, runs, rng = small_feeder(tmp_path, "Edit Load.c kw=1000 kvar=300"), 2000, np.random.default_rng(0)
+    path = small_feeder(tmp_path, "Edit Load.c kw=1000 kvar=300\nBatchEdit Load..* vminpu=0.5")
+    runs, rng = 2000, np.random.default_rng(0)
     result = omep.relieve(omep.Study(path, flexible=["load"], voltage_limits_pu=(0.8, 1.2), max_misjudged_pct=10))
     kept = {own.element: own.kept_pct / 100 for own in result.elements}
     loadings = []
     with solved_by_opendss(path) as engine:
-        engine.Text.Command("batchedit load..* vminpu=0.5")
         for errors in [np.zeros(5), *rng.standard_normal((runs, 5))]:
             for name, powers, own in (("b", (600, 200), errors[:2]), ("c", (1000, 300), errors[2:4])):
                 kw, kvar = kept.get(f"load:{name}", 1.0) * np.multiply(powers, 1 + 0.2 * own)
