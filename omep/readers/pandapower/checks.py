@@ -11,7 +11,7 @@ from omep.errors import listing
 from omep.grid.model import Grid
 from omep.readers.faults import TRANSMISSION_KV
 from omep.readers.pandapower.supply import in_use
-from omep.readers.pandapower.tables import MODELLED, SWITCHED, UNMODELLED, Table, in_service, numbers
+from omep.readers.pandapower.tables import MODELLED, SWITCHED, UNMODELLED, Table, in_service, numbers, rows
 
 _POWER_COLUMNS = ("p_", "q_", "ps_", "qs_", "pz_", "qz_", "pn_")
 _ONLY_LIMITS = (
@@ -26,7 +26,7 @@ def find_faults(net: pandapowerNet) -> list[str]:
     if faults := list(_layout_faults(net)):
         return faults
     used = in_use(net)
-    live = {kind: net[kind][used[kind]] for kind in MODELLED}
+    live = {kind: rows(net[kind], used[kind]) for kind in MODELLED}
     return [
         *_unmodelled_elements(net, used),
         *(fault for kind, table in live.items() for fault in _cell_faults(kind, table, net.bus)),
@@ -110,6 +110,8 @@ def _switch_faults(net: pandapowerNet) -> Iterator[str]:
     yield from _offenders("switch", switches, numbers(switches, "z_ohm") < 0, "z_ohm", ". Give zero or more.")
     for letter, kind in SWITCHED.items():
         table = switches[switches.et == letter]
+        if table.empty:
+            continue
         exists = table.element.isin(net[kind].index).to_numpy()
         cause = f", which is not in the {kind} table. Correct it or remove the switch."
         yield from _offenders("switch", table, ~exists, "element", cause)
@@ -153,7 +155,7 @@ def _equipment_faults(live: dict[str, Table]) -> Iterator[str]:
 
 
 def _supply_faults(net: pandapowerNet) -> Iterator[str]:
-    live = {kind: net[kind][in_service(net[kind])] for kind in MODELLED}
+    live = {kind: rows(net[kind], in_service(net[kind])) for kind in MODELLED}
     buses = live["bus"].index
     slack_gens = live["gen"][numbers(live["gen"], "slack") == 1]
     if not any(len(table) and table.bus.isin(buses).any() for table in (live["ext_grid"], slack_gens)):

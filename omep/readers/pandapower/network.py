@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pandapower import pandapowerNet
 
@@ -54,10 +55,14 @@ class PandapowerNetwork:
         grid = with_measurements(replace(grid, network=self, warnings=warnings), self.net)
         return replace(grid, switchable=switchable(self.net), load_cases=load_cases(self.net))
 
+    @cached_property
+    def _faults(self) -> list[str]:
+        return find_faults(self.net)
+
     def checked_copy(self, state: OperatingState | None = None) -> pandapowerNet:
         """The net in this state, with the user's indices."""
         limit_buses(self.name, len(self.net.get("bus", ())))
-        refuse(self.name, find_faults(self.net))
+        refuse(self.name, self._faults)
         net = _copy(self.net)
         if state is not None:
             apply_state(self.name, net, state)

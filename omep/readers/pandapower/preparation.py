@@ -7,7 +7,7 @@ from pandapower import pandapowerNet
 from omep.grid.model import BASE_MVA
 from omep.readers.pandapower.impedances import floor_impedances
 from omep.readers.pandapower.supply import in_use
-from omep.readers.pandapower.tables import MODELLED, SWITCHED, UNMODELLED, USER_INDEX, in_service, numbers
+from omep.readers.pandapower.tables import MODELLED, SWITCHED, UNMODELLED, USER_INDEX, in_service, numbers, rows
 
 
 def prepare(net: pandapowerNet) -> pandapowerNet:
@@ -23,6 +23,8 @@ def prepare(net: pandapowerNet) -> pandapowerNet:
 def _detach_idle_buses(net: pandapowerNet) -> None:
     """pandapower traces supply through the transformers at a bus out of service, and then fails on the dead island."""
     idle = net.bus.index[~in_service(net.bus)]
+    if idle.empty:
+        return
     for kind in ("trafo", "impedance"):
         net[kind] = net[kind][~net[kind][list(MODELLED[kind].buses)].isin(idle).any(axis=1)]
     ends = net.trafo3w[list(MODELLED["trafo3w"].buses)].stack()
@@ -40,10 +42,10 @@ def _drop_idle_elements(net: pandapowerNet) -> None:
     used = in_use(net)
     net.bus.loc[~used["bus"], ["vn_kv", "in_service"]] = 1.0, False
     for kind in UNMODELLED:
-        if isinstance(net.get(kind), pd.DataFrame):
+        if isinstance(net.get(kind), pd.DataFrame) and len(net[kind]):
             net[kind] = net[kind].iloc[:0]
     for kind in MODELLED.keys() - {"bus"}:
-        net[kind] = net[kind][used[kind]]
+        net[kind] = rows(net[kind], used[kind])
     _detach_idle_buses(net)
     for letter, kind in SWITCHED.items():
         net.switch = net.switch[(net.switch.et != letter) | net.switch.element.isin(net[kind].index)]
@@ -63,11 +65,12 @@ def _renumber(net: pandapowerNet) -> None:
     buses = net.bus.index
     for kind, columns in MODELLED.items():
         table = net[kind]
+        types = table.dtypes.to_dict()
         for column in columns.buses:
             table[column] = buses.get_indexer(table.get(column, []))
-        for column in columns.numbers:
+        for column in (column for column in columns.numbers if types.get(column, object) != np.float64):
             table[column] = numbers(table, column)
-        for column in columns.flags:
+        for column in (column for column in columns.flags if types.get(column, object) != np.bool_):
             table[column] = numbers(table, column) == 1
         table[USER_INDEX] = table.index
         net[kind] = table.reset_index(drop=True)

@@ -25,6 +25,8 @@ def in_use(net: pandapowerNet) -> dict[str, Bools]:
 
     def ends(table: Table, columns: tuple[str, ...]) -> Table:
         """(rows, columns): the positions of the buses, -1 for one that does not exist."""
+        if not len(table):
+            return np.empty((0, len(columns)), dtype=np.int64)
         return np.column_stack([buses.get_indexer(numbers(table, column)) for column in columns])
 
     at = {kind: ends(net[kind], columns.buses) for kind, columns in MODELLED.items() if kind != "bus"}

@@ -101,9 +101,17 @@ SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 def numbers(table: Table, column: str) -> Floats:
     """A column as floats: NaN where a cell is empty or no number, and throughout if the column is missing."""
-    if column not in table:
+    if not len(table) or column not in table:
         return np.full(len(table), np.nan)
-    return np.array(pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan))
+    cells = table[column]
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+        return np.array(cells.values, dtype=float)
+    return np.array(pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan))
+
+
+def rows(table: Table, chosen: Bools) -> Table:
+    """The table itself if all rows are chosen, which spares pandas a copy."""
+    return table if chosen.all() else table[chosen]
 
 
 def in_service(table: Table) -> Bools:
