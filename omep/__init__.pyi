@@ -5,6 +5,8 @@ from .api.checks import replay as replay
 from .api.checks import validate as validate
 from .api.relief import relieve as relieve
 from .api.study import Study as Study
+from .api.switching import reconfigure as reconfigure
+from .api.switching import restore as restore
 from .checking.inspect import inspect as inspect
 from .errors import GridError as GridError
 from .errors import MissingExtraError as MissingExtraError
@@ -31,6 +33,8 @@ from .results.replay import Replay as Replay
 from .results.series import Comparison as Comparison
 from .results.series import Sweep as Sweep
 from .results.series import Tradeoff as Tradeoff
+from .results.switching import Reconfiguration as Reconfiguration
+from .results.switching import Restoration as Restoration
 from .search.options import SearchOptions as SearchOptions
 from .search.own import SearchProblem as SearchProblem
 from .study.options import Scenario as Scenario

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from omep.errors import did_you_mean, listing
-from omep.options.declaration import Option, Section
+from omep.options.declaration import SWITCH, Option, Section
 from omep.options.faults import Faults
-from omep.options.values import Count, Whole
+from omep.options.values import Band, Count, Switch, Whole
 
 Distribution = Literal["gaussian", "uniform"]
 BadData = Literal["drop", "correct", "keep"]
@@ -29,6 +29,11 @@ class CheckOptions(Section):
     )
     bad_data: Annotated[BadData, Option("What to do with bad readings.", flag="HOW")] = "drop"
     order: Annotated[Order, Option("The order of the added meters.", flag="NAME")] = "priority"
+    normal_limits_pu: Annotated[
+        Band,
+        Option("The voltages within which a step is feasible. --voltage-limits are the wide ones.", flag="LOW,HIGH"),
+    ] = (0.95, 1.05)
+    taps: Annotated[Switch, Option("Set the transformers' taps too.", flag=SWITCH)] = False
     scenario: Annotated[str | None, Option("Which scenario applies; by default the first.", flag="NAME")] = None
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from omep.cli import checking, exports, fleet, planning, relief
+from omep.cli import checking, exports, fleet, planning, relief, switching
 from omep.errors import OmepError
 from omep.reports.text.terminal import printable
 from omep.version import __version__
@@ -36,6 +36,8 @@ for command in (
     fleet.fleet,
     relief.relieve,
     checking.forecast,
+    switching.restore,
+    switching.reconfigure,
     checking.observe,
     planning.sweep,
     planning.tradeoff,

@@ -10,7 +10,7 @@ from omep.accuracy.readings import Readings, readings_of
 from omep.accuracy.rows import Quantities
 from omep.arrays import Floats, Ints
 from omep.errors import StudyError, counted, listing
-from omep.grid.model import NEUTRAL, Grid, Injections, Measurement
+from omep.grid.model import NEUTRAL, Grid, Measurement
 
 ZERO_SIGMAS = 2.0  # a smaller current cannot be told from none
 _LEAST_SHARE = 0.1  # of its σ at the forecast: the least that a reading without a σ of its own gets
@@ -110,16 +110,9 @@ def _with_missing_elements(grid: Grid, given: Sequence[Measurement]) -> tuple[Gr
                 found.setdefault(node, own)
     if not found:
         return grid, []
-    at = np.array(list(found))
-    injections = Injections(
-        ids=(*old.ids, *(f"bus {own.bus}" for own in found.values())),
-        kinds=(*old.kinds, *("generator" if own.value < 0 else "load" for own in found.values())),
-        classes=(*old.classes, *[""] * len(at)),
-        element=np.append(old.element, len(old.ids) + np.arange(len(at))),
-        node=np.append(old.node, at),
-        return_node=np.append(old.return_node, nodes.reference[at]),
-        power=np.append(old.power, np.zeros(len(at))),
-    )
+    ids = tuple(f"bus {own.bus}" for own in found.values())
+    kinds = tuple("generator" if own.value < 0 else "load" for own in found.values())
+    injections = old.extended(ids, kinds, np.array(list(found)), nodes, np.zeros(len(found), dtype=complex))
     buses = listing(dict.fromkeys(own.bus for own in found.values()))
     note = f"The grid has no load or generator at bus {buses}, but a reading shows one. It counts as idle in the file."
     return replace(grid, injections=injections), [note]

@@ -101,6 +101,17 @@ class FlowModel:
         return int(self.leg_spread.shape[1])
 
     @property
+    def error_names(self) -> list[tuple[str, str, int]]:
+        """Of the study's own errors. One has the same name in every state of the grid."""
+        grid, branches = self.grid, self.branches.branch.tolist()
+        names = [(part, element, 0) for part in "pq" for element in grid.injections.ids]
+        names += [("shared", "", index) for index in range(self.uncertainty.shared_count)]
+        names += [("source", source, 0) for source in grid.sources.ids]
+        first = {branch: index for index, branch in reversed(list(enumerate(branches)))}
+        names += [("branch", grid.branches.ids[own], index - first[own]) for index, own in enumerate(branches)]
+        return [names[column] for column in self.columns]
+
+    @property
     def nodes(self) -> int:
         return len(self.grid.nodes.site)
 

@@ -118,6 +118,12 @@ class Terminals(_ReadOnly):
             admittance=sparse.bsr_array(blocks, shape=(2 * ports, 2 * ports)).tocsr(),
         )
 
+    @property
+    def two_ports(self) -> Complexes:
+        """(ports, 2, 2): the blocks of terminals that `of_two_ports` made."""
+        own, upper, lower = (self.admittance.diagonal(offset) for offset in (0, 1, -1))
+        return np.stack([own[::2], upper[::2], lower[::2], own[1::2]], axis=1).reshape(-1, 2, 2)
+
 
 @dataclass(frozen=True, eq=False)
 class Injections(_ReadOnly):
@@ -140,6 +146,20 @@ class Injections(_ReadOnly):
     ) -> "Injections":
         """One leg an element."""
         return cls(ids, kinds, classes or ("",) * len(ids), np.arange(len(ids)), node, np.full(len(ids), GROUND), power)
+
+    def extended(
+        self, ids: tuple[str, ...], kinds: tuple[str, ...], node: Ints, nodes: Nodes, power: Complexes
+    ) -> "Injections":
+        """With further elements of one leg each, from a node to its reference."""
+        return Injections(
+            ids=(*self.ids, *ids),
+            kinds=(*self.kinds, *kinds),
+            classes=(*self.classes, *[""] * len(ids)),
+            element=np.append(self.element, len(self.ids) + np.arange(len(ids))),
+            node=np.append(self.node, node),
+            return_node=np.append(self.return_node, nodes.reference[node]),
+            power=np.append(self.power, power),
+        )
 
     @cached_property
     def element_power(self) -> Complexes:
@@ -190,6 +210,7 @@ class OperatingState:
     generation_scale: float = 1.0  # storage counts as what it does: a load while it charges
     open: tuple[str, ...] = ()  # each one of `Grid.switchable`
     close: tuple[str, ...] = ()
+    taps: Mapping[str, int] = field(default_factory=dict)  # positions, by the id of a transformer with a tap changer
 
 
 class Network(Protocol):
@@ -255,6 +276,12 @@ class Grid:
     def losses_kw(self) -> float:
         """The losses of all lines and transformers."""
         return float(self.terminal_power[self.terminals.branch != NO_BRANCH].real.sum()) * BASE_MVA * 1e3
+
+    @property
+    def load_kw(self) -> float:
+        """What all loads draw, without storage."""
+        is_load = np.array(self.injections.kinds, dtype=str) == "load"
+        return float(self.injections.element_power.real[is_load].sum()) * BASE_MVA * 1e3
 
     @cached_property
     def bus_voltage_pu(self) -> Floats:

@@ -51,16 +51,21 @@ def solve_legs(
     raise PowerFlowError(f"{grid.name}: {NO_SOLUTION}")
 
 
+def mismatch_jacobian(admittance: Sparse, legs: Sparse, power: Complexes, across: Complexes) -> Sparse:
+    """Real parts above imaginary ones. The mismatch changes by Y ΔV + M conj(ΔV), M = −Lᵀ diag(conj(S / U²)) L."""
+    mirrored = legs.T @ sparse.diags_array(-(power / across**2).conj()) @ legs
+    plus, minus = admittance + mirrored, admittance - mirrored
+    return sparse.block_array([[plus.real, -minus.imag], [plus.imag, minus.real]], format="csc")
+
+
 def _converge(admittance: Sparse, legs: Sparse, power: Complexes, free: Ints, voltage: Complexes) -> bool:
-    """Moves `voltage` to the solution. The mismatch changes by Y ΔV + M conj(ΔV), M = −Lᵀ diag(conj(S / U²)) L."""
+    """Moves `voltage` to the solution."""
     linear, free_legs = admittance[free][:, free], legs[:, free]
     previous = np.inf
     for _ in range(_MOST_ITERATIONS):
         across = legs @ voltage
         mismatch = (admittance @ voltage + legs.T @ (power / across).conj())[free]
-        mirrored = free_legs.T @ sparse.diags_array(-(power / across**2).conj()) @ free_legs
-        plus, minus = linear + mirrored, linear - mirrored
-        jacobian = sparse.block_array([[plus.real, -minus.imag], [plus.imag, minus.real]], format="csc")
+        jacobian = mismatch_jacobian(linear, free_legs, power, across)
         step = splu(jacobian).solve(-np.concatenate([mismatch.real, mismatch.imag]))
         size = np.abs(step).max()
         if not np.isfinite(size):

@@ -123,7 +123,8 @@ TableNamed = Annotated[
 """One that a result names, as it is too large to be stored there."""
 TablesNamed = Annotated[tuple[TableNamed, ...], BeforeValidator(_as_tables)]
 Date = Annotated[str, BeforeValidator(_as_date)]
-Whole = Annotated[int, BeforeValidator(_as_number), Field(ge=0)]
+Position = Annotated[int, BeforeValidator(_as_number)]
+Whole = Annotated[Position, Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
 Seconds = Annotated[float, BeforeValidator(_as_number), Field(gt=0)]
 Number = Annotated[float, BeforeValidator(_as_number), AllowInfNan(False)]

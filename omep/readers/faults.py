@@ -43,10 +43,11 @@ def is_real_rating(rated_ka: Floats) -> Bools:
     return (rated_ka > 0) & (rated_ka < _UNLIMITED_KA)
 
 
-def require_load(grid: Grid) -> None:
+def require_load(grid: Grid) -> Grid:
     """Without any load there is no forecast to be wrong, and every placement would look perfect."""
     if not grid.injections.power.any():
         raise GridError(
             f"{grid.name}: no load or generation is connected to a source. "
             "Check the loads' power and scaling, the switches, and which branches are in service."
         )
+    return grid

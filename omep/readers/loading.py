@@ -11,6 +11,7 @@ from omep.collector import collector_paused
 from omep.errors import GridError, listing
 from omep.grid.model import Grid, Network
 from omep.options.values import is_frame
+from omep.readers.faults import require_load
 from omep.readers.files import FORMATS, Format, decode, read_bytes, recognize
 from omep.readers.folders import cgmes_files, cgmes_models, files_of, grid_tables, is_whole_grid, refuse_foreign_folder
 from omep.readers.foreign import holds_nodes, refuse_foreign_tables
@@ -32,7 +33,8 @@ def load_grid(source: "Source | Grid", *, three_phase: bool = False) -> Grid:
             return replace(_with_phases(source.network, source.name).solve(), source=source.source)
         return source
     network = read_network(source)
-    return (_with_phases(network, "tables" if are_frames(source) else source) if three_phase else network).solve()
+    network = _with_phases(network, "tables" if are_frames(source) else source) if three_phase else network
+    return require_load(network.solve())
 
 
 def _with_phases(network: Network | None, place: object) -> Network:

@@ -10,7 +10,6 @@ from omep.grid.balance import require_balance
 from omep.grid.model import Grid, Injections, OperatingState
 from omep.grid.powerflow import PowerFlowProblem, solve_power_flow
 from omep.grid.topology import components
-from omep.readers.faults import require_load
 
 
 def energized(links: Ints, feeds: Bools) -> Bools:
@@ -46,7 +45,6 @@ def solved(grid: Grid, state: OperatingState, regulating: Ints) -> Grid:
     The injections `regulating` hold their nodes' voltage, and share the reactive power that this takes equally.
     """
     node, power, given = grid.injections.node, power_in_state(grid.injections, state), grid.nodes.voltage
-    require_load(replace(grid, injections=replace(grid.injections, power=power)))
     power[regulating] = power[regulating].real
     drawn: Complexes = np.zeros(len(given), dtype=complex)
     np.add.at(drawn, node, power)

@@ -40,7 +40,7 @@ def solve_equipment(
         grid = replace(grid, injections=replace(grid.injections, power=nominal * factor))
         grid = _regulated(grid, regulators or {})
         before, factor = factor, np.abs(grid.nodes.voltage[grid.injections.node]) ** exponent
-        if np.abs(factor - before).max() < _SETTLED:
+        if np.abs(factor - before).max(initial=0.0) < _SETTLED:
             return grid
     raise PowerFlowError(f"{name}: {NO_SOLUTION}")
 
@@ -161,7 +161,7 @@ def _unsolved(name: str, equipment: Equipment) -> Grid:
         injections=Injections.balanced(
             ids=tuple(injection.id for injection in injections),
             kinds=tuple(injection.kind for injection in injections),
-            node=bus_node[[injection.bus for injection in injections]],
+            node=bus_node[np.array([injection.bus for injection in injections], dtype=np.int64)],
             power=np.array([injection.power for injection in injections], dtype=complex),
             classes=tuple(injection.own_class for injection in injections),
         ),

@@ -61,6 +61,15 @@ _VIEWS = {
         {"forecast": "forecast:beside_the_truth", "forecast_errors": "forecast:error_by_size"},
     ),
     "Relief": _Views("relief", "relief:summary", (_TABLES,), {"relief": "relief:overview"}),
+    "Restoration": _Views(
+        "restore", "switching:restoration", (_TABLES, "tables.results:violations"), {"restore": "switching:steps"}
+    ),
+    "Reconfiguration": _Views(
+        "reconfigure",
+        "switching:reconfiguration",
+        (_TABLES, "tables.results:reconfigured_study"),
+        {"reconfigure": "switching:changes"},
+    ),
     "Fleet": _Views("fleet", "fleet:summary", ("tables.results:fleet",), {"fleet": "fleet:overview"}),
     "Inspection": _Views("inspect", "plans:inspection"),
 }

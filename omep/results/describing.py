@@ -44,6 +44,8 @@ def warnings_of(study: OpenStudy) -> tuple[str, ...]:
     strain = strain_warnings(study.grid)
     warnings, seen = [*study.warnings, *strain], set(study.grid.branches.ids)
     for name, state in study.scenarios.items():
+        if study.outages and name in study.outages.states:
+            continue  # one warning speaks of them all
         own = [text for text in strain_warnings(state) if text not in strain]
         unrated = {state.branches.ids[index] for index in np.flatnonzero(np.isnan(state.branches.rating))}
         if not unrated <= seen:

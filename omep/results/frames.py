@@ -9,7 +9,7 @@ import pandas as pd
 from omep.errors import StudyError, did_you_mean
 from omep.results.tables import Table, tables_of
 
-_MAIN_TABLES = ("points", "methods", "grids", "additions", "buses", "islands")
+_MAIN_TABLES = ("points", "methods", "grids", "additions", "steps", "buses", "islands")
 _MOST_ROWS = 20
 
 

@@ -11,7 +11,9 @@ from omep.grid.model import Grid
 from omep.readers.mrids import mrids_of
 
 SUFFIX = "_mrid"
-_OF_IDS = re.compile(r"(\w+_)?(bus|buses|branch|branches|element|where)|rings|sources|priority")
+_OF_IDS = re.compile(
+    r"(\w+_)?(bus|buses|branch|branches|element|where)|rings|sources|priority|open|opened|closed|loops|lost"
+)
 _ID_IN_METER = re.compile(r"(?<![^@/,])[^@/,]+(?![^/,])")
 
 

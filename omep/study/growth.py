@@ -10,8 +10,7 @@ from omep.errors import StudyError
 from omep.grid.model import Grid
 from omep.options.faults import Faults
 from omep.study.opened import OpenStudy
-from omep.study.options import Scenario
-from omep.study.scenarios import BASE_CASE, solve_scenarios
+from omep.study.scenarios import solve_scenarios
 
 
 def grown(study: OpenStudy, load_pct: float, generation_pct: float) -> OpenStudy | None:
@@ -25,9 +24,9 @@ def grown(study: OpenStudy, load_pct: float, generation_pct: float) -> OpenStudy
     factors = {"load_scale": 1 + load_pct / 100, "generation_scale": 1 + generation_pct / 100}
     scenarios = tuple(
         own.model_copy(update={name: factor * getattr(own, name) for name, factor in factors.items()})
-        for own in study.options.scenarios or (Scenario(name=BASE_CASE),)
+        for own in study.listed.values()
     )
-    later, faults = study.changed(scenarios=scenarios), Faults()
+    later, faults = replace(study.changed(scenarios=scenarios, outages=False), outages=None), Faults()
     grids = solve_scenarios(study.grid, later.options, faults)[1]
     rated = {name: _rated(grid, study.model.ratings) for name, grid in grids.items()}
     return None if faults.messages else replace(later, scenarios=rated)

@@ -7,6 +7,7 @@ from omep.accuracy.devices import BUS_METER, Device, DeviceType
 from omep.errors import StudyError, did_you_mean, listing
 from omep.grid.model import NO_BRANCH, Grid
 from omep.readers.mrids import mrid_spellings, mrids_of
+from omep.readers.switchgear import Switchgear
 
 
 class Names:
@@ -50,6 +51,25 @@ class Names:
                 f'there is no {self.kind} "{word}".' + (hint or f" The ids are {listing(self.name_of, 5)}.")
             )
         return matches[0]
+
+
+class TapChangers:
+    def __init__(self, grid: Grid, gear: Switchgear) -> None:
+        self._names, self._taps = Names("transformer", grid.switchable, (), mrids_of(grid)), gear.taps
+
+    def find(self, word: str, position: int) -> tuple[str, int]:
+        """The transformer's id, and the position if it has that."""
+        if not self._taps:
+            raise StudyError(
+                "this grid has no tap changer with numbered positions. pandapower and power-grid-model files can have "
+                "them, and OpenDSS scripts with a RegControl."
+            )
+        transformer = self._names.find(word)
+        if (tap := self._taps.get(transformer)) is None:
+            raise StudyError(f"{transformer} has no tap changer. These have one: {listing(self._taps)}.")
+        if not tap.lowest <= position <= tap.highest:
+            raise StudyError(f"{transformer} has no position {position}. Give one from {tap.lowest} to {tap.highest}.")
+        return transformer, position
 
 
 class GridNames:

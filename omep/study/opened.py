@@ -25,16 +25,19 @@ from omep.study.forecasts import check_errors, check_learned, overruled_warning,
 from omep.study.grid_hash import grid_hash
 from omep.study.history import open_history, with_whole_paths
 from omep.study.names import GridNames
-from omep.study.options import StudyOptions
+from omep.study.options import Scenario, StudyOptions
+from omep.study.outages import OutageStates, outage_states
 from omep.study.request import Request
-from omep.study.scenarios import solve_scenarios
+from omep.study.scenarios import BASE_CASE, solve_scenarios
 from omep.study.selectors import with_ids
 from omep.study.site_kinds import SiteKinds
 from omep.study.sites import Sites, resolve_sites
 from omep.study.source import StudySource, load_grid
+from omep.study.switching import Start
 
 if TYPE_CHECKING:
     from omep.readers.history import History
+
 _OF_LIMITS = [name for name, own in OPTIONS.items() if own.option.table == "limits"]
 _SELF_RATED, _NO_TARGET = "rated at its own current", "set no target without watch_limits"
 
@@ -53,6 +56,23 @@ class OpenStudy:
     inputs: tuple[Path, ...]  # the tables that were read
     history: "History | None" = None
     profiles: TableSource | None = None  # as given. The options hold its extreme hours instead.
+    outages: OutageStates | None = None  # these are among the `scenarios`, but not among those of the `options`
+
+    @property
+    def listed(self) -> dict[str, Scenario]:
+        """What each of the `scenarios` changes in the grid."""
+        own = [*(self.options.scenarios or [Scenario(name=BASE_CASE)])]
+        own += (state.scenario for state in self.outages.states.values()) if self.outages else ()
+        return {scenario.name: scenario for scenario in own}
+
+    def start(self, scenario: str) -> Start:
+        return Start.of(self.options, self.grid, self.listed[scenario], self.scenarios[scenario])
+
+    def without_outages(self) -> "OpenStudy":
+        if self.outages is None:
+            return self
+        kept = {name: grid for name, grid in self.scenarios.items() if name not in self.outages.states}
+        return replace(self.changed(outages=False), scenarios=kept, outages=None)
 
     @cached_property
     def informed(self) -> StudyOptions:
@@ -120,6 +140,8 @@ def open_study(source: StudySource) -> OpenStudy:
     if options.history:
         options = options.model_copy(update={"learned": None})
     scenarios, grids = solve_scenarios(grid, options, faults, history)
+    outages = _outages(grid, options, scenarios, grids, faults) if options.outages and not faults.messages else None
+    grids |= {name: own.grid for name, own in outages.states.items()} if outages else {}
     states = list(grids.values())
     names = GridNames(states, device_types(options, faults), grid.dead_buses)
     site_kinds = SiteKinds(states, names)
@@ -150,7 +172,7 @@ def open_study(source: StudySource) -> OpenStudy:
         "profiles": None,
     }
     warnings = _warnings(grid, grids, sites, options)
-    warnings += history.notes if history else ()
+    warnings += (*(history.notes if history else ()), *(outages.warnings if outages else ()))
     if measured := history.elements if history else options.learned and options.learned.elements:
         warnings += (*overruled_warning(grid, options, set(measured)),)
     if source.file and "grid_hash" in source.file.document and source.file.document["grid_hash"] != grid_hash(grid):
@@ -159,7 +181,22 @@ def open_study(source: StudySource) -> OpenStudy:
     profiles, options = options.profiles, options.model_copy(update=inlined)
     if isinstance(profiles, str):
         profiles = TableSource(str(Path(profiles).resolve()))
-    return OpenStudy(grid, options, grids, names, site_kinds, sites, warnings, inputs, history, profiles)
+    return OpenStudy(grid, options, grids, names, site_kinds, sites, warnings, inputs, history, profiles, outages)
+
+
+def _outages(
+    grid: Grid, options: StudyOptions, scenarios: tuple[Scenario, ...], grids: Mapping[str, Grid], faults: Faults
+) -> OutageStates:
+    """They start from the scenario with the most load."""
+    states = list(grids.values())
+    # A wrong selector is reported with the other faults, once the outages have added their places.
+    limits = with_ids(options, states, GridNames(states, {}), Faults())
+    heaviest = max(scenarios or [Scenario(name=BASE_CASE)], key=lambda own: round(grids[own.name].load_kw, 6))
+    with one_blas_thread():
+        outages = outage_states(Start.of(options.model_copy(update=limits), grid, heaviest, grids[heaviest.name]))
+    for name in outages.states.keys() & grids:
+        faults.add(("outages",), f'this adds a scenario "{name}", which the study has too. Give yours another name.')
+    return outages
 
 
 def _warnings(grid: Grid, scenarios: Mapping[str, Grid], sites: Sites, options: StudyOptions) -> tuple[str, ...]:
@@ -170,7 +207,7 @@ def _warnings(grid: Grid, scenarios: Mapping[str, Grid], sites: Sites, options: 
         warnings.append(unrated)
         if options.watch_limits:
             warnings.append(f"A branch that is {_SELF_RATED} counts as at its limit. Give the real ratings.")
-    if not options.watch_limits and (
+    if not (options.watch_limits or options.outages) and (
         idle := [name for name in _OF_LIMITS if getattr(options, name) != OPTIONS[name].default]
     ):
         warnings.append(f"The limits ({listing(idle)}) {_NO_TARGET}. Add --watch-limits.")

@@ -18,6 +18,7 @@ from omep.options.values import (
     LoadingPct,
     NotNegative,
     Number,
+    Position,
     Positive,
     RatioPct,
     Share,
@@ -64,6 +65,7 @@ class Scenario(Section):
     generation_scale: Annotated[NotNegative, Option("A factor on the P and Q of every generator.")] = 1.0
     open: Annotated[Ids, Option("The branches and switches to open.")] = ()
     close: Annotated[Ids, Option("The branches and switches to close.")] = ()
+    taps: Annotated[Mapping[Id, Position], Option("Tap positions by transformer.")] = _EMPTY
 
 
 class SharedError(Section):
@@ -261,6 +263,13 @@ class StudyOptions(Section):
     profile_hours: Annotated[
         Count, Option("The most hours that are taken from the profiles, and from a history.", "operation")
     ] = 6
+    outages: Annotated[
+        Switch,
+        Option("Add the switching states that restore supply after the loss of a line.", "operation", flag=SWITCH),
+    ] = False
+    switch_lines: Annotated[
+        Switch, Option("Every line can be switched, as in a file without switches.", "operation", flag=SWITCH)
+    ] = False
 
     history: Annotated[
         TablesNamed,

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 from omep.errors import GridError, did_you_mean, listing
 from omep.grid.model import BASE_MVA, Grid, OperatingState
 from omep.options.faults import Faults, Key
+from omep.readers.faults import require_load
 from omep.readers.mrids import mrids_of
-from omep.study.names import Names
+from omep.readers.switchgear import switchgear
+from omep.study.names import Names, TapChangers
 from omep.study.options import Scenario, StudyOptions
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ def solve_scenarios(
             faults.add(key, "this grid cannot be solved in another state. Load it with omep.load_grid.")
         else:
             try:
-                solved[scenario.name] = grid.network.solve(state)
+                solved[scenario.name] = require_load(grid.network.solve(state))
             except GridError as error:
                 faults.add(key, f'scenario "{scenario.name}" has no solution. {error}')
                 solved[scenario.name] = grid
@@ -91,6 +93,11 @@ def _as_scenarios(grid: Grid, states: Mapping[str, OperatingState]) -> list[Scen
     ]
 
 
+def state_of(grid: Grid, scenario: Scenario) -> OperatingState:
+    """Of a scenario that has been checked."""
+    return _state(grid, scenario, (), Faults())
+
+
 def _state(grid: Grid, scenario: Scenario, key: Key, faults: Faults) -> OperatingState:
     def found(names: Names, field: str) -> dict[str, str]:
         return dict(faults.each((*key, field), getattr(scenario, field), lambda word: (word, names.find(word))))
@@ -116,7 +123,11 @@ def _state(grid: Grid, scenario: Scenario, key: Key, faults: Faults) -> Operatin
             for field in ("p_kw", "q_kvar")
         )
         powers = {own: complex(p.get(own, math.nan), q.get(own, math.nan)) for own in p | q}
-    return OperatingState(case, powers, scenario.load_scale, scenario.generation_scale, opened, closed)
+    taps: dict[str, int] = {}
+    if scenario.taps:
+        changers = TapChangers(grid, switchgear(grid, OperatingState()))
+        taps = dict(faults.each((*key, "taps"), scenario.taps, lambda word: changers.find(word, scenario.taps[word])))
+    return OperatingState(case, powers, scenario.load_scale, scenario.generation_scale, opened, closed, taps)
 
 
 def _units(grid: Grid) -> dict[str, float]:

@@ -17,6 +17,7 @@ from omep.errors import GridError, OmepError, StudyError
 from omep.fleet.folders import is_aside
 from omep.fleet.members import as_source
 from omep.grid.model import Grid
+from omep.readers.faults import require_load
 from omep.readers.files import Format, read_bytes, recognize
 from omep.readers.folders import parts_of
 from omep.readers.loading import load_grid, read_network, simbench_code
@@ -95,7 +96,7 @@ class Parcel:
 
             code = simbench_code(network)
             network = named_network(network) if code is None else simbench_network(code)
-        return network if isinstance(network, Grid) else network.solve()
+        return network if isinstance(network, Grid) else require_load(network.solve())
 
 
 def pack(grid: Any, three_phase: bool, options: Mapping[str, Any]) -> Parcel:

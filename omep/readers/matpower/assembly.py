@@ -17,7 +17,7 @@ from omep.grid.model import (
     Sources,
     Terminals,
 )
-from omep.readers.equipment import pi_block
+from omep.readers.equipment import Branch, Bus, Equipment, Injection, Source, pi_block
 from omep.readers.faults import dead_bus_warnings, is_real_rating, unsupplied_warnings
 from omep.readers.matpower import columns as col
 from omep.readers.solving import energized, solved
@@ -78,6 +78,37 @@ def assemble(
     )
     regulating = len(load) + np.flatnonzero(gen_type[~is_source] == col.PV)
     return solved(unsolved, state, regulating)
+
+
+def to_equipment(base_mva: float, bus: Floats, gen: Floats, branch: Floats) -> Equipment:
+    """With the branches that are out of service, unless their data is faulty."""
+    bus = bus[np.argsort(bus[:, col.BUS_I])]
+    is_closed, data = branch[:, col.BR_STATUS] > 0, branch[:, [col.BR_R, col.BR_X, col.BR_B, col.TAP, col.SHIFT]]
+    rows = np.flatnonzero(is_closed | (np.isfinite(data).all(axis=1) & (branch[:, col.BR_R] >= 0)))
+    branches, terminals = _branches(base_mva, bus, branch[rows], rows)
+    ends, blocks = terminals.node.reshape(-1, 2).tolist(), terminals.two_ports
+    ids, is_in_service = _bus_ids(bus), (bus[:, col.BUS_TYPE] != col.ISOLATED).tolist()
+    loads = np.nan_to_num(bus[:, col.PD] + 1j * bus[:, col.QD]) / BASE_MVA
+    injections = [Injection(f"load:{ids[at]}", "load", at, loads[at]) for at in np.flatnonzero(loads).tolist()]
+    sources = {}
+    for row in _rows_in_service(bus, gen, branch)[0].tolist():
+        name, at = f"gen:{row + 1}", int(_nodes_of(bus, gen[row, col.GEN_BUS]))
+        if bus[at, col.BUS_TYPE] == col.REF:
+            sources[at] = Source(name, at, gen[row, col.VG] * np.exp(1j * np.deg2rad(bus[at, col.VA])))
+        else:
+            injections.append(Injection(name, "generator", at, -complex(*gen[row, [col.PG, col.QG]]) / BASE_MVA))
+    return Equipment(
+        buses=[Bus(own, bus[at, col.BASE_KV], in_service=is_in_service[at]) for at, own in enumerate(ids)],
+        branches=[
+            Branch(own, tuple(ends[at]), (bool(is_closed[rows[at]]),) * 2, (blocks[at],), rating, is_transformer)
+            for at, (own, rating, is_transformer) in enumerate(
+                zip(branches.ids, branches.rating.tolist(), branches.is_transformer.tolist(), strict=True)
+            )
+        ],
+        injections=injections,
+        sources=list(sources.values()),
+        shunts=list(enumerate((np.nan_to_num(bus[:, col.GS] + 1j * bus[:, col.BS]) / BASE_MVA).tolist())),
+    )
 
 
 def _bus_ids(bus: Floats) -> tuple[str, ...]:

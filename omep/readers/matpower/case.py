@@ -11,12 +11,13 @@ from omep.errors import listing
 from omep.grid.model import Grid, OperatingState
 from omep.readers.faults import refuse, unmodelled_warnings
 from omep.readers.limits import limit_buses
-from omep.readers.matpower.assembly import assemble
+from omep.readers.matpower.assembly import assemble, to_equipment
 from omep.readers.matpower.checks import find_faults
 from omep.readers.matpower.columns import BR_STATUS, BUS_I, LEAST_WIDTH, VMAX, VMIN
 from omep.readers.matpower.interpreter import run_case
 from omep.readers.matpower.values import Value, matrix
 from omep.readers.stated_limits import StatedLimits
+from omep.readers.switchgear import Switchgear
 
 _THREE_PHASE_TABLES = ("bus3p", "buslink", "gen3p", "line3p", "load3p", "shunt3p", "xfmr3p")
 _DCLINE_STATUS = 2
@@ -41,14 +42,20 @@ class MatpowerCase:
     def solve(self, state: OperatingState | None = None) -> Grid:
         limit_buses(self.name, len(self.bus))
         state = state or OperatingState()
-        switchable = {f"branch:{row + 1}": "" for row in range(len(self.branch))}
-        branch = self.branch.copy()
-        for row, name in enumerate(switchable):
-            if name in state.open or name in state.close:
-                branch[row, BR_STATUS] = name in state.close
+        switchable, branch = {f"branch:{row + 1}": "" for row in range(len(self.branch))}, self._switched(state)
         refuse(self.name, find_faults(self.base_mva, self.bus, self.gen, branch))
         grid = assemble(self.name, self.base_mva, self.bus, self.gen, branch, self.bus_names, state)
         return replace(grid, network=self, switchable=switchable, warnings=(*grid.warnings, *self.warnings))
+
+    def switchgear(self, state: OperatingState) -> Switchgear:
+        return Switchgear.of(to_equipment(self.base_mva, self.bus, self.gen, self._switched(state)))
+
+    def _switched(self, state: OperatingState) -> Floats:
+        branch = self.branch.copy()
+        for row in range(len(branch)):
+            if (name := f"branch:{row + 1}") in state.open or name in state.close:
+                branch[row, BR_STATUS] = name in state.close
+        return branch
 
 
 def read_case(path: Path, text: str) -> MatpowerCase:

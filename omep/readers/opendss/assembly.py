@@ -12,7 +12,7 @@ from omep.grid.balance import require_balance
 from omep.grid.model import GROUND, NEUTRAL, Buses, Grid, Sources
 from omep.grid.phaseflow import solve_legs
 from omep.grid.powerflow import LEAST_VOLTAGE_PU
-from omep.readers.faults import dead_bus_warnings, require_load
+from omep.readers.faults import dead_bus_warnings
 from omep.readers.opendss.bases import nominal_kv
 from omep.readers.opendss.branches import read_branches
 from omep.readers.opendss.circuit import Circuit, Element
@@ -65,7 +65,6 @@ def assemble(name: str, circuit: Circuit, script: Script, stated_kv: Mapping[str
         switchable=dict.fromkeys([*(branch.id for branch in circuit.branches), *circuit.disabled], ""),
     )
     _require_voltage(grid)
-    require_load(grid)
     starved += [each.id for each in circuit.shunts if each.kind != "line" and {*_supply(each, sites)} == {True, False}]
     left_out = (*dead_bus_warnings(dead), *_unsupplied(grid, circuit, sites))
     warnings = (*script.warnings, *left_out, *_assumptions(grid, sites, script, rebased, starved))

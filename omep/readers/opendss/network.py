@@ -14,9 +14,10 @@ from omep.readers.opendss.assembly import assemble
 from omep.readers.opendss.impedances import refuse_singular_lines
 from omep.readers.opendss.process import CrashError, isolated
 from omep.readers.opendss.script import Script, read_script
-from omep.readers.opendss.snapshot import explain_crash, solve_snapshot
+from omep.readers.opendss.snapshot import explain_crash, solve_snapshot, survey
 from omep.readers.opendss.vocabulary import VOLTAGE_LIMITS
 from omep.readers.stated_limits import StatedLimits, as_limit
+from omep.readers.switchgear import Switchgear
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ class OpenDssNetwork:
             with suppress(CrashError):
                 isolated(self.name, refuse_singular_lines, self.script.statements)
             raise
+
+    def switchgear(self, state: OperatingState) -> Switchgear:
+        with suppress(GridError):
+            return isolated(self.name, survey, self.name, self.script.statements, state, False)
+        return isolated(self.name, survey, self.name, self.script.statements, state, True)
 
     def _solve(self, state: OperatingState | None, tidies: bool) -> Grid:
         circuit, stated = isolated(self.name, solve_snapshot, self.name, self.script.statements, state, tidies)

@@ -1,7 +1,8 @@
 """The engine's part in solving a script: from statements and an operating state to a solved `Circuit`."""
 
 from bisect import bisect_left
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from itertools import groupby
 
@@ -10,11 +11,13 @@ from omep.grid.model import OperatingState
 from omep.readers.limits import limit_buses
 from omep.readers.opendss.bases import stated_bases
 from omep.readers.opendss.circuit import Circuit, read_circuit
-from omep.readers.opendss.engine import Statement, fresh_engine, run, settle
+from omep.readers.opendss.engine import Engine, Statement, fresh_engine, run, settle
 from omep.readers.opendss.impedances import with_least_impedances
 from omep.readers.opendss.process import CrashError, isolated
 from omep.readers.opendss.states import apply_powers, apply_switching
 from omep.readers.opendss.strays import without_strays
+from omep.readers.opendss.switchgear import apply_taps, read_switchgear, read_taps
+from omep.readers.switchgear import Switchgear
 
 
 def solve_snapshot(
@@ -24,13 +27,35 @@ def solve_snapshot(
 
     With `tidies`, what has no supply is left out, and every branch has the least impedance or more.
     """
+    with _built(name, statements, state, tidies) as (engine, stated), _solvable(engine, tidies) as strays:
+        stand_ins = apply_powers(engine, state) if state else {}
+        settle(engine, name)
+        return replace(read_circuit(engine, stand_ins), strays=strays), stated
 
-    def solvable() -> AbstractContextManager[dict[str, tuple[str, ...]]]:
-        return without_strays(engine) if tidies else nullcontext({})
+
+def survey(name: str, statements: tuple[Statement, ...], state: OperatingState, tidies: bool) -> Switchgear:
+    """As `solve_snapshot`. The taps are where the regulators come to rest."""
+    with _built(name, statements, state, tidies) as (engine, _):
+        gear = read_switchgear(engine)
+        with _solvable(engine, tidies):
+            apply_powers(engine, state)
+            settle(engine, name)
+            return replace(gear, taps=read_taps(engine))
+
+
+def _solvable(engine: Engine, tidies: bool) -> AbstractContextManager[dict[str, tuple[str, ...]]]:
+    return without_strays(engine) if tidies else nullcontext({})
+
+
+@contextmanager
+def _built(
+    name: str, statements: tuple[Statement, ...], state: OperatingState | None, tidies: bool
+) -> Iterator[tuple[Engine, dict[str, float]]]:
+    """An engine with the switched circuit, and the voltage base of each bus."""
 
     def execute(*some: Statement) -> None:
         for statement in some:
-            with solvable() if statement.needs_whole_circuit else nullcontext():
+            with _solvable(engine, tidies and statement.needs_whole_circuit):
                 run(engine, [statement])
 
     script = with_least_impedances(statements) if tidies else statements
@@ -45,10 +70,8 @@ def solve_snapshot(
                 stated = stated_bases(engine) | {bus: kv for bus, kv in stated.items() if kv}
             if state:
                 apply_switching(engine, name, state)
-            with solvable() as strays:
-                stand_ins = apply_powers(engine, state) if state else {}
-                settle(engine, name)
-                return replace(read_circuit(engine, stand_ins), strays=strays), stated
+                apply_taps(engine, state.taps)
+            yield engine, stated
         except engine.DSSException as error:
             raise GridError(f"{name}: OpenDSS cannot build the circuit: {error.args[-1]}") from error
 

@@ -12,7 +12,7 @@ from omep.arrays import Ints
 from omep.errors import counted, listing
 from omep.grid.balance import require_balance
 from omep.grid.model import BASE_MVA, Buses, Grid, Nodes, Sources
-from omep.readers.faults import dead_bus_warnings, require_load
+from omep.readers.faults import dead_bus_warnings
 from omep.readers.pandapower.branches import read_branches
 from omep.readers.pandapower.injections import balance, read_injections
 from omep.readers.pandapower.powerflow import solved_voltage
@@ -43,7 +43,6 @@ def assemble(name: str, net: pandapowerNet) -> Grid:
         dead_buses=dead,
         warnings=(*dead_bus_warnings(dead), *_assumptions(net, merged)),
     )
-    require_load(grid)
     return require_balance(replace(grid, injections=balance(net, grid)))
 
 

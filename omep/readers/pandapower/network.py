@@ -1,11 +1,13 @@
 """A pandapower net that omep owns."""
 
 import copy
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pandapower import pandapowerNet
 
+from omep.errors import GridError
 from omep.grid.model import Grid, OperatingState
 from omep.readers.faults import refuse
 from omep.readers.limits import limit_buses
@@ -15,10 +17,11 @@ from omep.readers.pandapower.measurements import with_measurements
 from omep.readers.pandapower.powerflow import run_power_flow
 from omep.readers.pandapower.preparation import prepare
 from omep.readers.pandapower.quiet import quiet
-from omep.readers.pandapower.states import apply_state, load_cases, switchable
+from omep.readers.pandapower.states import apply_state, closed_elements, load_cases, switchable
 from omep.readers.pandapower.supply import left_out
 from omep.readers.pandapower.tables import numbers
 from omep.readers.stated_limits import StatedLimits
+from omep.readers.switchgear import Switchgear
 
 # Large, and of no use to a power flow.
 _BALLAST = ("profiles", "output_writer", "_ppc")
@@ -54,6 +57,23 @@ class PandapowerNetwork:
         warnings = (*self.warnings, *grid.warnings, *left_out(self.net, grid), *limit_warnings(self.net, grid))
         grid = with_measurements(replace(grid, network=self, warnings=warnings), self.net)
         return replace(grid, switchable=switchable(self.net), load_cases=load_cases(self.net))
+
+    def switchgear(self, state: OperatingState) -> Switchgear:
+        """Without what is switched off and has faulty data."""
+        from omep.readers.pandapower.switchgear import to_switchgear
+
+        def closing(elements: list[str]) -> pandapowerNet | None:
+            with suppress(GridError):
+                return self.checked_copy(replace(state, open=(), close=(*state.close, *elements)))
+            return None
+
+        with quiet():
+            as_it_is = self.checked_copy(state)
+            is_closed = closed_elements(as_it_is)
+            off = [element for element, closed in is_closed.items() if not closed]
+            if (net := closing(off)) is None:
+                net = closing([element for element in off if closing([element]) is not None])
+            return to_switchgear(prepare(as_it_is if net is None else net), is_closed)
 
     @cached_property
     def _faults(self) -> list[str]:

@@ -50,6 +50,20 @@ def apply_state(name: str, net: pandapowerNet, state: OperatingState) -> None:
             for column in ("ps_mw", "qs_mvar") if kind.endswith("ward") else ("scaling",):
                 table[column] = numbers(table, column) * np.where(generates, state.generation_scale, state.load_scale)
     _switch(net, state)
+    for element, position in state.taps.items():
+        kind, _, index = element.partition(":")
+        net[kind]["tap_pos"] = np.where(net[kind].index == int(index), position, numbers(net[kind], "tap_pos"))
+
+
+def closed_elements(net: pandapowerNet) -> dict[str, bool]:
+    """Whether each branch is in service, and each switch closed."""
+    return {
+        f"{kind}:{index}": flag != 0
+        for kind in (*BRANCHES, "switch")
+        for index, flag in zip(
+            net[kind].index, numbers(net[kind], "closed" if kind == "switch" else "in_service").tolist(), strict=True
+        )
+    }
 
 
 def _apply_load_case(net: pandapowerNet, case: Table) -> None:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +12,10 @@ from omep.readers.equipment import Branch, Bus, Equipment, Injection, Source, pi
 from omep.readers.faults import is_real_rating
 from omep.readers.pgm.records import BASE_VA, Dataset, Record, given, records
 from omep.readers.sensors import base_ka
+from omep.readers.switchgear import Tap
 
 BRANCHES = ("line", "asym_line", "generic_branch", "transformer", "three_winding_transformer", "link")
+_TRANSFORMERS = ("transformer", "three_winding_transformer")
 INJECTIONS = {"sym_load": "load", "asym_load": "load", "sym_gen": "generator", "asym_gen": "generator"}
 
 # The file states no frequency. These are the library's defaults.
@@ -46,6 +48,23 @@ def to_equipment(dataset: Dataset) -> Equipment:
             for shunt in live("shunt")
         ],
     )
+
+
+def tap_changers(dataset: Dataset) -> dict[str, Tap]:
+    return {
+        f"{kind}:{own['id']}": Tap(min(ends), max(ends), int(_tap(own)[0]))
+        for kind in _TRANSFORMERS
+        for own in records(dataset, kind)
+        if own["tap_size"] and len(ends := {int(own["tap_min"]), int(own["tap_max"])}) > 1
+    }
+
+
+def with_taps(dataset: Dataset, taps: Mapping[str, int]) -> Dataset:
+    changed = {kind: dataset[kind].copy() for kind in _TRANSFORMERS if taps and kind in dataset}
+    for element, position in taps.items():
+        kind, _, number = element.partition(":")
+        changed[kind]["tap_pos"][changed[kind]["id"] == int(number)] = position
+    return {**dataset, **changed}
 
 
 def branch_nodes(record: Record) -> list[int]:

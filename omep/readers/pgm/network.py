@@ -10,11 +10,12 @@ from omep.errors import GridError, MissingExtraError, counted, listing
 from omep.grid.model import Grid, OperatingState
 from omep.readers.faults import refuse, unmodelled_warnings
 from omep.readers.limits import limit_buses
-from omep.readers.pgm.components import BRANCHES, INJECTIONS, to_equipment
+from omep.readers.pgm.components import BRANCHES, INJECTIONS, tap_changers, to_equipment, with_taps
 from omep.readers.pgm.document import by_name, unmodelled_faults
 from omep.readers.pgm.measurements import SENSORS, with_measurements, with_stated_powers
 from omep.readers.pgm.records import Dataset, records
 from omep.readers.pgm.regulators import REGULATOR, regulator_faults, regulator_table, regulators
+from omep.readers.switchgear import Switchgear
 from omep.readers.wiring import solve_equipment
 
 _KNOWN = ("node", "source", "shunt", "fault", "transformer_tap_regulator", *BRANCHES, *INJECTIONS, *SENSORS)
@@ -28,9 +29,17 @@ class PgmNetwork:
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def solve(self, state: OperatingState | None = None) -> Grid:
-        grid = solve_equipment(self.name, to_equipment(self.dataset), state, regulators(self.dataset))
+        dataset = with_taps(self.dataset, state.taps if state else {})
+        grid = solve_equipment(self.name, to_equipment(dataset), state, regulators(self.dataset))
         grid = with_measurements(grid, self.dataset)
         return replace(grid, network=self, warnings=(*grid.warnings, *self.warnings, *self._assumptions()))
+
+    def switchgear(self, state: OperatingState) -> Switchgear:
+        """Each end of a branch has a status, which stands for a switch."""
+        dataset = with_taps(self.dataset, state.taps)
+        equipment = to_equipment(dataset).switched(state)
+        lines = (branch.id for branch in equipment.branches if not branch.is_transformer)
+        return replace(Switchgear.of(equipment, lines), taps=tap_changers(dataset))
 
     def _assumptions(self) -> Iterator[str]:
         if count := sum(len(self.dataset.get(component, ())) for component in ("asym_load", "asym_gen")):

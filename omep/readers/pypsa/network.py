@@ -8,7 +8,7 @@ import numpy as np
 
 from omep.errors import counted, listing
 from omep.grid.model import Grid, OperatingState
-from omep.readers.equipment import Equipment
+from omep.readers.equipment import Equipment, Regulator
 from omep.readers.faults import refuse
 from omep.readers.limits import limit_buses
 from omep.readers.pypsa import ding0
@@ -18,6 +18,7 @@ from omep.readers.pypsa.series import Series, read_series
 from omep.readers.pypsa.standard_types import with_types
 from omep.readers.pypsa.tables import Tables, branch_faults, gap_warnings, is_active, read_tables, table_faults
 from omep.readers.stated_limits import StatedLimits, as_limit
+from omep.readers.switchgear import Switchgear
 from omep.readers.wiring import solve_equipment
 
 _MOST_FAULTS = 200
@@ -38,6 +39,14 @@ class PypsaNetwork:
 
     def solve(self, state: OperatingState | None = None) -> Grid:
         state, warnings = state or OperatingState(), list(self.warnings)
+        gear, regulators = self._in_state(state, warnings)
+        grid = solve_equipment(self.name, gear.equipment, state, regulators)
+        return replace(grid, network=self, load_cases=tuple(self.cases), warnings=(*warnings, *grid.warnings))
+
+    def switchgear(self, state: OperatingState) -> Switchgear:
+        return self._in_state(state, [])[0]
+
+    def _in_state(self, state: OperatingState, warnings: list[str]) -> tuple[Switchgear, Mapping[str, Regulator]]:
         tables = self.tables if state.load_case is None else self.cases[state.load_case]
         buses = read_buses(tables, warnings)
         branches = read_branches(tables, buses, warnings)
@@ -47,8 +56,8 @@ class PypsaNetwork:
         slacks = {source.id for source in sources}
         equipment = Equipment(buses, branches, [own for own in injections if own.id not in slacks], sources, shunts)
         along = (switch for switch, line in line_of.items() if line in state.close and switch not in state.open)
-        grid = solve_equipment(self.name, equipment, replace(state, close=(*state.close, *along)), regulators)
-        return replace(grid, network=self, load_cases=tuple(self.cases), warnings=(*warnings, *grid.warnings))
+        equipment = equipment.switched(replace(state, close=(*state.close, *along)))
+        return replace(Switchgear.of(equipment), along=line_of), regulators
 
 
 def read_pypsa(folder: Path, files: Mapping[str, Path]) -> PypsaNetwork:

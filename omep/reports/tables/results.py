@@ -3,12 +3,16 @@
 import io
 from collections.abc import Iterator
 
+import tomli_w
+
 from omep.reports.files import File, csv_file
 from omep.results.base import Result
 from omep.results.checks import Observability
 from omep.results.fleet import Fleet, PlannedGrid
 from omep.results.forecast import Forecast
+from omep.results.operation import Violation
 from omep.results.plans import Meter
+from omep.results.switching import Reconfiguration, Restoration
 from omep.results.tables import Table, table_of, tables_of, with_mrids
 
 _NAMES = {"Front": "front", "Comparison": "compare", "Sweep": "sweep", "Tradeoff": "tradeoff"}  # of the main table
@@ -20,6 +24,8 @@ _CHECKS = {
     "Forecast": ("forecast", "elements"),
     "Relief": ("relief", "elements", "knowledge", "places", "steps", "schedule"),
     "Observability": ("observability", "additions"),
+    "Restoration": ("restore", "steps"),
+    "Reconfiguration": ("reconfigure", "steps", "storage"),
 }
 
 
@@ -43,6 +49,19 @@ def islands(result: Observability) -> Iterator[File]:
     ]
     table = with_mrids(Table(["bus", "island", "has_voltage_reading"], rows), result)
     yield csv_file("observability_islands.csv", table.columns, table.rows)
+
+
+def violations(result: Restoration) -> Iterator[File]:
+    columns = ["step", *table_of(Violation, ()).columns]
+    rows = [{"step": step.step, **vars(own)} for step in result.steps for own in step.violations]
+    table = with_mrids(Table(columns, rows), result)
+    yield csv_file("restore_violations.csv", table.columns, table.rows)
+
+
+def reconfigured_study(result: Reconfiguration) -> Iterator[File]:
+    """The study, with the new state as its only scenario."""
+    study = {**result.record.study, "scenario": [result.scenario.model_dump(mode="json", exclude_defaults=True)]}
+    yield File("reconfigured.toml", tomli_w.dumps(study).encode())
 
 
 def forecast(result: Forecast) -> Iterator[File]:

@@ -41,15 +41,20 @@ def assumptions(result: Evaluation | Front | Replay) -> dict[str, list[str]]:
         "Grid data": list(_grid_data(options)),
         "Targets": list(_targets(options)),
         "Forecasts": list(_forecasts(options)),
-        "Operating states": [
-            f"The targets apply in each of these: {listing((f'“{own.name}”' for own in options.scenarios), 20)}."
-            if options.scenarios
-            else "One: the loads, the generation and the switches of the grid file."
-        ],
+        "Operating states": list(_states(options)),
         "Devices": [_device(catalog[name], options) for name in devices],
         "Sites": list(_sites(options, result)),
         "Provenance": [f"omep {record.omep_version}, on a grid with the hash {record.grid_hash}.{method}"],
     }
+
+
+def _states(options: StudyOptions) -> Iterator[str]:
+    if options.scenarios:
+        yield f"The targets apply in each of these: {listing((f'“{own.name}”' for own in options.scenarios), 20)}."
+    else:
+        yield ("First" if options.outages else "One") + ": the loads, the generation and the switches of the grid file."
+    if options.outages:
+        yield "The targets apply too in each switching state that restores supply after the loss of a section."
 
 
 def _targets(options: StudyOptions) -> Iterator[str]:

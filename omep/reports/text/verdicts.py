@@ -126,4 +126,4 @@ def place(limit: Limit, with_scenario: bool) -> str:
 
 
 def has_scenarios(result: Evaluation) -> bool:
-    return "scenario" in result.record.study
+    return "scenario" in result.record.study or bool(result.record.study.get("operation", {}).get("outages"))

@@ -11,6 +11,7 @@ from omep.grid.model import Grid, OperatingState
 from omep.readers.equipment import Equipment
 from omep.readers.faults import refuse
 from omep.readers.limits import limit_buses
+from omep.readers.switchgear import Switchgear
 from omep.readers.tables.grid.checks import find_faults
 from omep.readers.tables.grid.conversion import BASE_KVA, forecast_errors, to_equipment
 from omep.readers.tables.grid.layouts import LAYOUTS, table_called
@@ -45,6 +46,10 @@ class TableNetwork:
         live = set(grid.injections.ids)
         errors = {element: error for element, error in self.forecast_error_pct.items() if element in live}
         return replace(grid, network=self, forecast_error_pct=errors, warnings=warnings)
+
+    def switchgear(self, state: OperatingState) -> Switchgear:
+        ties = (own.id for own in self.equipment.branches if not (all(own.closed) or own.is_transformer))
+        return Switchgear.of(self.equipment.switched(state), ties)
 
 
 def holds_tables(titles: Sequence[str]) -> bool:

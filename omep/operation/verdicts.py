@@ -1,0 +1,118 @@
+"""The verdict on a switching step, and the chance that an operator with some meters gets it wrong."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from omep.accuracy.readings import Instrument
+from omep.accuracy.state import LinearState
+from omep.accuracy.targets import ratings, scored_nodes, scored_terminals
+from omep.accuracy.uncertainty import Uncertainty
+from omep.arrays import Floats, Ints
+from omep.estimation.estimator import Estimates
+from omep.estimation.iteration import batches
+from omep.estimation.meters import Meters
+from omep.estimation.model import FlowModel, State
+from omep.estimation.wls import Wls
+from omep.grid.model import Grid
+from omep.search.run import Run
+from omep.study.operating import GridLimits, limits_in
+from omep.study.options import StudyOptions
+
+_INFEASIBLE = 2  # among `VERDICTS`
+_LEAST_NODES = 100  # bounds a batch on a tiny grid, so that it can be stopped in between
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """A solved state against the study's limits, which are the wide ones, and against the normal ones within them."""
+
+    grid: Grid
+    wide: GridLimits
+    normal: GridLimits
+
+    @classmethod
+    def of(cls, grid: Grid, options: StudyOptions, normal_pu: tuple[float, float]) -> "Bands":
+        wide = limits_in(options, grid)
+        own = wide.limits
+        low = np.where(own.is_voltage, np.maximum(own.low, normal_pu[0]), own.low)
+        high = np.where(own.is_voltage, np.minimum(own.high, normal_pu[1]), own.high)
+        return cls(grid, wide, replace(wide, limits=replace(own, low=low, high=high)))
+
+    def grades(self, size: Floats) -> Ints:
+        """The verdict's place in `VERDICTS`, for each column of `size` (targets, cases)."""
+        # A voltage that is set right at its limit comes out of the power flow with rounding.
+        size = size.round(9)
+        limits = self.normal.limits, self.wide.limits
+        return np.sum([((size < own.low[:, None]) | (size > own.high[:, None])).any(axis=0) for own in limits], axis=0)
+
+    @property
+    def grade(self) -> int:
+        return int(self.grades(self.wide.limits.size[:, None])[0])
+
+
+class _Stage:
+    """One state of the sequence, with the meters that are energized in it."""
+
+    def __init__(self, bands: Bands, uncertainty: Uncertainty, instruments: Sequence[Instrument]) -> None:
+        grid = bands.grid
+        self.bands, self.model, rated = bands, FlowModel(grid, uncertainty), ratings([grid])
+        self._per_cent = np.array([100 / rated[own.branch] if own.branch else 1.0 for own in bands.wide.targets])
+        readings = LinearState(grid, uncertainty).readings(instruments)
+        self.wls = Wls(Meters(self.model, readings)) if len(readings.point) and self.model.errors else None
+
+    def solved(self, errors: Floats) -> tuple[State, Ints, Ints]:
+        """The power flows, their grades, and the cases that have one."""
+        state, solved = self.model.solve(errors)
+        grid, found = self.bands.grid, Estimates(self.bands.grid, state.shift, solved)
+        size = np.abs(np.vstack([found.voltage[scored_nodes(grid)], found.current[scored_terminals(grid)]]))
+        grades = np.where(solved, self.bands.grades(size * self._per_cent[:, None]), _INFEASIBLE)
+        return state, grades, np.flatnonzero(solved)
+
+
+def wrong_verdicts(
+    states: Sequence[Bands | None],
+    uncertainty: Uncertainty,
+    instruments: Sequence[Instrument],
+    runs: int,
+    seed: int,
+    run: Run,
+) -> tuple[Floats, int]:
+    """(states, 3), in per cent: the wrong verdicts, the too hopeful ones, and the wrong ones without meters. Then the
+    number of runs. The first state is the start, and one without a power flow is None and gets NaN.
+
+    A run draws true loads, which hold for the whole sequence. Before each step the operator estimates the energized
+    part from noisy readings. A load without supply keeps its last estimate, or else its forecast.
+    """
+    stages = [None if bands is None else _Stage(bands, uncertainty, instruments) for bands in states]
+    number: dict[object, int] = {}
+    rows = [[number.setdefault(name, len(number)) for name in own.model.error_names] if own else [] for own in stages]
+    counts, done = np.zeros((len(stages), 3)), 0
+    for part in batches(runs, max(_LEAST_NODES, *(stage.model.nodes for stage in stages if stage))):
+        if done and run.must_stop():
+            break
+        rng = np.random.default_rng([seed, part.start])
+        truth = rng.standard_normal((len(number), part.stop - part.start))
+        counts += list(_counts(stages, rows, truth, rng))
+        done = part.stop
+        run.progress("Simulating", done, runs)
+    return 100 * counts / done, done
+
+
+def _counts(
+    stages: Sequence[_Stage | None], rows: Sequence[list[int]], truth: Floats, rng: np.random.Generator
+) -> Iterator[list[float]]:
+    believed = np.zeros_like(truth)
+    for stage, own in zip(stages, rows, strict=True):
+        if stage is None:
+            yield [np.nan] * 3
+            continue
+        state, true, solved = stage.solved(truth[own])
+        told = stage.solved(believed[own])[1]
+        yield [(told != true).sum(), (told < true).sum(), (true != stage.bands.grade).sum()]
+        if stage.wls and stage is not stages[-1] and len(solved):
+            meters = stage.wls.meters
+            found = stage.wls(meters.values(state.taken(solved), rng.standard_normal((meters.count, len(solved)))))
+            assert found.errors is not None
+            believed[np.ix_(own, solved[found.converged])] = found.errors[:, found.converged]

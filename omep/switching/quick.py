@@ -1,0 +1,150 @@
+"""A balanced power flow for many switching states of one grid.
+
+Every state has the same nodes and the same pattern of the admittance matrix Y. With constant powers S, the iteration
+V ← Y⁻¹ (I − conj(S / V)) then needs one factorization. A source is a current I beside its admittance.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from omep.arrays import Bools, Complexes
+from omep.grid.model import Grid
+from omep.grid.powerflow import LEAST_VOLTAGE_PU
+from omep.readers.equipment import pi_block
+from omep.readers.switchgear import Switchgear
+from omep.switching.sections import Sections, Setting
+from omep.switching.trials import Trial, worth
+
+_IDEAL_PU = 1e-7j  # the impedance of a switch and of an ideal source
+_MOST_ITERATIONS, _CONVERGED_STEP = 60, 1e-8
+
+
+@dataclass(frozen=True)
+class Limits:
+    band: Callable[[str], tuple[float, float]]  # of a bus, in per unit
+    loading: Callable[[str], float]  # of a branch, as a share of its rating
+
+
+class QuickJudge:
+    """Powers stay as they are in the `start`, whatever the voltage. A branch that is open draws no charging current."""
+
+    def __init__(
+        self, sections: Sections, start: Grid, limits: Limits, at_taps: Callable[[Mapping[str, int]], Switchgear]
+    ) -> None:
+        self._sections, self._at_taps, equipment = sections, at_taps, sections.gear.equipment
+        self._trials: dict[Setting, Trial] = {}
+        self._blocks_at = cache(self._tapped_blocks)
+        self._lay_out()
+        self.nodes = count = len(self._section)
+
+        powers = dict(zip(start.injections.ids, start.injections.element_power.tolist(), strict=True))
+        self._drawn, self._fed, self._shunt = np.zeros((3, count), dtype=complex)
+        self._worth = np.zeros(count)
+        for own in equipment.injections:
+            self._drawn[own.bus] += powers.get(own.id, own.power)
+            self._worth[own.bus] += worth(own.kind, powers.get(own.id, own.power))
+        for bus, admittance in equipment.shunts:
+            self._shunt[bus] += admittance
+        for source in equipment.sources:
+            self._shunt[source.bus] += 1 / (source.impedance or _IDEAL_PU)
+            self._fed[source.bus] += source.voltage / (source.impedance or _IDEAL_PU)
+
+        self._buses = [f"bus {bus.id}" for bus in equipment.buses]
+        bands = [limits.band(bus.id) if bus.id else (0.0, np.inf) for bus in equipment.buses]
+        self._low, self._high = np.array(bands).T
+        self._loading = np.array([limits.loading(branch) for branch in self._ports])
+
+        rows = np.concatenate([np.repeat(self._ends, 2, axis=1).ravel(), np.arange(count)])
+        columns = np.concatenate([np.tile(self._ends, 2).ravel(), np.arange(count)])
+        places, slot = np.unique(columns * count + rows, return_inverse=True)
+        self._summed = sparse.csr_array((np.ones(len(slot)), (slot, np.arange(len(slot)))))
+        self._matrix = sparse.csc_array((np.ones(len(places), dtype=complex), np.divmod(places, count)[::-1]))
+
+    def _lay_out(self) -> None:
+        """The nodes are the buses, then star points and the open ends of what cannot be switched."""
+        sections, buses = self._sections, self._sections.gear.equipment.buses
+        section = list(sections.of_bus)
+
+        def helper(beside: int) -> int:
+            section.append(beside)
+            return len(section) - 1
+
+        ends = [switch.ends for switch in sections.switches]
+        blocks = [switch.blocks[0] if switch.blocks else pi_block(_IDEAL_PU) for switch in sections.switches]
+        self._ports, rating = [own.id for own in sections.switches], [own.rating for own in sections.switches]
+        for branch in sections.fixed:
+            home, sides = sections.of_branch(branch), zip(branch.ends, branch.closed, strict=True)
+            points = [end if is_closed and buses[end].in_service else helper(home) for end, is_closed in sides]
+            star = helper(home) if len(points) > 2 else None
+            own = [tuple(points)] if star is None else [(point, star) for point in points]
+            ends += own
+            blocks += branch.blocks or [pi_block(_IDEAL_PU)]
+            self._ports += [branch.id] * len(own)
+            rating += [branch.rating, np.nan, np.nan][: len(own)]
+        self._section, self._ends = np.array(section), np.array(ends, dtype=np.int64).reshape(-1, 2)
+        self._blocks, self._rating = np.array(blocks, dtype=complex).reshape(-1, 2, 2), np.array(rating)
+
+    def __call__(self, setting: Setting) -> Trial:
+        if setting not in self._trials:
+            with np.errstate(all="ignore"):
+                self._trials[setting] = self._trial(setting)
+        return self._trials[setting]
+
+    def _trial(self, setting: Setting) -> Trial:
+        is_fed = np.zeros(self._sections.count, dtype=bool)
+        is_fed[list(self._sections.forest(setting).depth)] = True
+        is_live = is_fed[self._section]
+        conducts = is_live[self._ends[:, 0]]
+        conducts[list(setting.opened)] = False
+        blocks = np.where(conducts[:, None, None], self._with_taps(setting), 0)
+        if (voltage := self._voltage(blocks, is_live)) is None:
+            return Trial()
+
+        at_ends = voltage[self._ends]
+        current = (blocks * at_ends[:, None, :]).sum(axis=2)
+        size = np.abs(voltage[: len(self._buses)])
+        of_buses = np.maximum(self._low - size, size - self._high) * is_live[: len(size)]
+        of_ports = np.abs(current[:, 0]) / self._rating - self._loading
+        beyond = {
+            names[index]: float(excess[index])
+            for names, excess in ((self._buses, of_buses), (self._ports, of_ports))
+            for index in np.flatnonzero(excess > 0).tolist()
+        }
+        return Trial(float(self._worth[is_live].sum()), float((at_ends * current.conj()).real.sum()), beyond)
+
+    def _voltage(self, blocks: Complexes, is_live: Bools) -> Complexes | None:
+        """A node without supply is held at 1."""
+        self._matrix.data = self._summed @ np.concatenate([blocks.ravel(), np.where(is_live, self._shunt, 1)])
+        fed, drawn = np.where(is_live, self._fed, 1), self._drawn * is_live
+        try:
+            solve = splu(self._matrix).solve
+        except RuntimeError:  # SuperLU's word for a singular matrix
+            return None
+        voltage = solve(fed)
+        for _ in range(_MOST_ITERATIONS):
+            before, voltage = voltage, solve(fed - (drawn / voltage).conj())
+            if np.abs(voltage - before).max() < _CONVERGED_STEP:
+                return voltage if np.abs(voltage).min() >= LEAST_VOLTAGE_PU else None
+        return None
+
+    def _with_taps(self, setting: Setting) -> Complexes:
+        blocks = self._blocks.copy() if any(setting.taps) else self._blocks
+        for group, steps in zip(self._sections.tap_groups, setting.taps, strict=True):
+            for transformer in group if steps else ():
+                port, own = self._blocks_at(steps)[transformer]
+                blocks[port : port + len(own)] = own
+        return blocks
+
+    def _tapped_blocks(self, steps: int) -> dict[str, tuple[int, tuple[Complexes, ...]]]:
+        """The first port and the blocks of each transformer, with its tap moved that far or to the end of its range."""
+        taps = self._sections.gear.taps
+        gear = self._at_taps(
+            {own: min(max(tap.position + steps, tap.lowest), tap.highest) for own, tap in taps.items()}
+        )
+        first = {branch: port for port, branch in reversed(list(enumerate(self._ports)))}
+        return {own.id: (first[own.id], own.blocks) for own in gear.equipment.branches if own.id in first}
