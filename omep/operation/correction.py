@@ -77,4 +77,4 @@ def _by_leg(grid: Grid) -> dict[tuple[str, int, int, int], complex]:
 
 
 def _levels(grid: Grid) -> Floats:
-    return np.bincount(grid.sources.source, np.abs(grid.nodes.voltage[grid.sources.node]))
+    return np.bincount(grid.sources.source, np.abs(grid.nodes.voltage[grid.sources.node])).astype(float)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from omep.accuracy.readings import Instrument
 from omep.errors import GridError, PowerFlowError, counted
 from omep.grid.model import Grid, OperatingState
 from omep.operation.correction import carried_over, corrected
@@ -29,7 +30,6 @@ from omep.study.switching import Start
 from omep.switching.steps import Switchboard
 
 _LIGHT_LOAD = 0.1
-_CHANCES = ("wrong_verdict_pct", "too_hopeful_pct", "wrong_without_meters_pct")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def restore(
 
     with running(asked.time_limit, progress) as run:
         first, solve, warnings = _solver(study, start, readings)
-        board, grids, loops = Switchboard(start.gear, start.state), list[Grid | None]([first]), []
+        board, grids, loops = Switchboard(start.gear, start.state), list[Grid | None]([first]), list[Any]()
         for step, own in steps.items():
             run.progress("Solving the steps", len(loops), len(steps))
             closed = {row.element: row.action == "close" for row in own if row.position is None}
@@ -76,23 +76,25 @@ def restore(
 
         # A meter may stand where the sequence brings supply first.
         names = GridNames([*study.scenarios.values(), *filter(None, grids)], study.names.types)
-        named, bands = (
-            replace(study, names=names),
-            [grid and Bands.of(grid, study.options, asked.normal_pu) for grid in grids],
-        )
+        named = replace(study, names=names)
+        bands = [Bands.of(grid, study.options, asked.normal_pu) if grid else None for grid in grids]
         devices, chances, done = devices_at(named, at), np.full((len(grids), 3), np.nan), 0
-        if instruments := [*devices, *study.sites.existing, *study.sites.measured.values()]:
+        instruments: list[Instrument] = [*devices, *study.sites.existing, *study.sites.measured.values()]
+        if instruments:
             chances, done = wrong_verdicts(bands, study.model.uncertainty, instruments, asked.runs, request.seed, run)
 
+    known = [[None if math.isnan(value) else value for value in own] for own in chances.tolist()]
     judged = tuple(
         JudgedStep(
             step=step,
             **fields_of(_judged(state)),
             closes_loop=bool(rings),
             loops=tuple(rings),
-            **{name: None if math.isnan(value) else value for name, value in zip(_CHANCES, own, strict=True)},
+            wrong_verdict_pct=wrong,
+            too_hopeful_pct=hopeful,
+            wrong_without_meters_pct=blind,
         )
-        for step, state, rings, own in zip(steps, bands[1:], loops, chances[1:].tolist(), strict=True)
+        for step, state, rings, (wrong, hopeful, blind) in zip(steps, bands[1:], loops, known[1:], strict=True)
     )
     return Restoration(
         **provenance(study, request, *warnings),

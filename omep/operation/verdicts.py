@@ -45,7 +45,8 @@ class Bands:
         # A voltage that is set right at its limit comes out of the power flow with rounding.
         size = size.round(9)
         limits = self.normal.limits, self.wide.limits
-        return np.sum([((size < own.low[:, None]) | (size > own.high[:, None])).any(axis=0) for own in limits], axis=0)
+        beyond = [((size < own.low[:, None]) | (size > own.high[:, None])).any(axis=0) for own in limits]
+        return np.asarray(np.sum(beyond, axis=0))
 
     @property
     def grade(self) -> int:
@@ -115,4 +116,4 @@ def _counts(
             meters = stage.wls.meters
             found = stage.wls(meters.values(state.taken(solved), rng.standard_normal((meters.count, len(solved)))))
             assert found.errors is not None
-            believed[np.ix_(own, solved[found.converged])] = found.errors[:, found.converged]
+            believed[np.ix_(np.array(own), solved[found.converged])] = found.errors[:, found.converged]

@@ -48,11 +48,9 @@ class JudgedStep(JudgedState, _Numbered):
 
     closes_loop: bool
     loops: tuple[tuple[str, ...], ...]  #: the branches around each loop that it closes, or from source to source
-    wrong_verdict_pct: float | None = (
-        None  #: how often an operator with the meters would get another verdict than the true one
-    )
-    too_hopeful_pct: float | None = None  #: the part of that in which the truth is worse
-    wrong_without_meters_pct: float | None = None
+    wrong_verdict_pct: float | None  #: how often the meters would lead to another verdict than the true one
+    too_hopeful_pct: float | None  #: the part of that in which the truth is worse
+    wrong_without_meters_pct: float | None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -42,7 +42,7 @@ class Start:
         if not self.gear.has_admittances:
             return None
         options, state = self.options, limits_in(self.options, self.grid)
-        bands, loadings = {}, {}
+        bands, loadings = dict[str, tuple[float, float]](), dict[str | None, float]()
         for target, low, high in zip(state.targets, state.limits.low.tolist(), state.limits.high.tolist(), strict=True):
             bands |= dict.fromkeys(target.buses, (low, high))
             loadings[target.branch] = high

@@ -8,9 +8,8 @@ import numpy as np
 from omep.switching.sections import Sections, Setting
 from omep.switching.trials import Judge
 
-_PATIENCE = (
-    3  # places that an open point passes without a gain. The two switches of one line differ by next to nothing.
-)
+# The places that an open point passes without a gain. The two switches of one line differ by next to nothing.
+_PATIENCE = 3
 _LEAST_GAIN = 1e-5  # of the losses, for a switch or a tap to be worth moving
 _RESTARTS_A_LOOP, _LEAST_RESTARTS, _MOVES_A_RESTART = 4, 20, 3
 
@@ -18,7 +17,7 @@ _Rank = tuple[float, float, float]
 
 
 class RadialSearch:
-    """It works on trees that span all sections. What a tree would energize for nothing is left off when it is judged."""
+    """Its trees span all sections. What a tree would energize for nothing is left off when it is judged."""
 
     def __init__(self, sections: Sections, judge: Judge, must_stop: Callable[[], bool]) -> None:
         self._sections, self._judge, self._must_stop = sections, judge, must_stop

@@ -24,9 +24,9 @@ def losses(sections: Sections) -> Iterator[Loss]:
         if branch.id not in gear.couplers and len(closed_ends(gear, branch)) > 1:
             held.setdefault(sections.of_branch(branch), []).append(branch.id)
     for index, switch in enumerate(sections.switches):
-        if switch.id not in gear.couplers and index not in sections.start.opened:
-            if sections.graph.edges[index][0] in live:
-                yield Loss((switch.id,), frozenset([index]))
+        is_energized = index not in sections.start.opened and sections.graph.edges[index][0] in live
+        if is_energized and switch.id not in gear.couplers:
+            yield Loss((switch.id,), frozenset([index]))
     for section, branches in held.items():
         if section in live and section != sections.root:
             yield Loss(tuple(branches), frozenset(edge for edge, _ in sections.graph.neighbours[section]))

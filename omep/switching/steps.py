@@ -24,10 +24,9 @@ class Switchboard:
         return all(set(self._branches[own].closed) == {closed} for own in elements)
 
     def switch(self, closed: Mapping[str, bool], taps: Mapping[str, int]) -> list[tuple[str, ...]]:
-        """Takes one step. Returns the branches around each loop that it closes, which may lead from source to source."""
-        wanted = {own: True for element in closed if closed[element] for own in self._with_switches(element)} | {
-            **closed
-        }
+        """Takes one step. Returns the branches around each loop that it closes, or from source to source."""
+        wanted = {own: True for element in closed if closed[element] for own in self._with_switches(element)}
+        wanted.update(closed)
         now = dict.fromkeys(self.state.close, True) | dict.fromkeys(self.state.open, False) | wanted
         self.state = replace(
             self.state,

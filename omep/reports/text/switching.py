@@ -73,7 +73,8 @@ def saving(result: Reconfiguration) -> str:
         return f"No state was found with lower losses than today's {after} kW."
     share = 100 * abs(result.losses_kw / result.losses_before_kw - 1) if result.losses_before_kw > 0 else None
     change = "" if share is None else f", by {figure(share)} %"
-    return f"The losses {'fall' if result.losses_kw <= result.losses_before_kw else 'rise'} from {before} to {after} kW{change}."
+    verb = "fall" if result.losses_kw <= result.losses_before_kw else "rise"
+    return f"The losses {verb} from {before} to {after} kW{change}."
 
 
 def reconfiguration(result: Reconfiguration) -> Iterator[RenderableType]:
@@ -86,10 +87,11 @@ def reconfiguration(result: Reconfiguration) -> Iterator[RenderableType]:
         )
     if not result.keeps_limits:
         worst = result.violations[0]
-        value = f"{worst.value:.3f} p.u." if worst.unit == "pu" else f"{worst.value:.1f} %"
+        value = f"{worst.value:.3f} p.u." if worst.unit == "pu" else f"{worst.value:.1f} %."
         yield line(
-            f"No state was found that keeps the limits. This one is nearest, with {counted(len(result.violations), 'place')} "
-            f"beyond them. The worst is {worst.branch or f'bus {worst.bus}'}, at {value}{'' if worst.unit == 'pu' else '.'}"
+            "No state was found that keeps the limits. This one is nearest, with "
+            f"{counted(len(result.violations), 'place')} beyond them. "
+            f"The worst is {worst.branch or f'bus {worst.bus}'}, at {value}"
         )
     yield line(f"Open afterwards: {listing(result.open, 25) or 'nothing'}.")
     if result.steps:
