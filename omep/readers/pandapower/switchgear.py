@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pandapower import pandapowerNet
 from pandapower.converter.pypower import to_ppc
+from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower.idx_bus import BS, GS
 
 from omep.grid.model import BASE_MVA
@@ -32,6 +33,9 @@ def to_switchgear(net: pandapowerNet, is_closed: Mapping[str, bool]) -> Switchge
     net.bus["in_service"], net.switch["closed"] = True, net.switch.et != "b"
     model = (net.get("user_pf_options") or {}).get("trafo_model", "t")
     to_ppc(net, trafo_model=model, check_connectivity=False, init="flat", mode="pf")
+    # `to_ppc` has set the options, but leaves only MATPOWER's columns.
+    whole, solved = _pd2ppc(net)
+    net._ppc = whole | {"internal": solved["internal"]}
     branches, along = {branch.id: branch for branch in _branches(net, is_closed)}, {}
 
     switches, ids = net.switch, {kind: element_ids(kind, net[kind]) for kind in BRANCHES}
