@@ -89,7 +89,7 @@ def _best(
     first = search.spanning(sections.start)
     most = _QUICK_WORK // quick.nodes if quick else _EXACT_WORK // len(grid.nodes.site)
     tree = search.restarted(search.descended(first), rng, most)
-    tried = search.tried
+    tried = max(search.tried, 1)
     if quick:
         rough, true = quick(search.tidied(tree)), exact(search.tidied(tree))
         search = RadialSearch(sections, exact, must_stop)

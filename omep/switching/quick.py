@@ -21,6 +21,7 @@ from omep.switching.sections import Sections, Setting
 from omep.switching.trials import Trial, worth
 
 _IDEAL_PU = 1e-7j  # the impedance of a switch and of an ideal source
+_NEARLY_A_TREE = {"relax": 1, "panel_size": 1}
 _MOST_ITERATIONS, _CONVERGED_STEP = 60, 1e-8
 
 
@@ -122,7 +123,7 @@ class QuickJudge:
         self._matrix.data = self._summed @ np.concatenate([blocks.ravel(), np.where(is_live, self._shunt, 1)])
         fed, drawn = np.where(is_live, self._fed, 1), self._drawn * is_live
         try:
-            solve = splu(self._matrix).solve
+            solve = splu(self._matrix, **_NEARLY_A_TREE).solve
         except RuntimeError:  # SuperLU's word for a singular matrix
             return None
         voltage = solve(fed)

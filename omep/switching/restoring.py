@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from omep.switching.forest import Forest
+from omep.switching.forest import Forest, Graph
 from omep.switching.sections import Sections, Setting, closed_ends
 from omep.switching.trials import Judge, Trial
 
@@ -49,6 +49,11 @@ class Restoration:
         self._sections, self._worth, start = sections, worth, sections.start
         self.isolated = start.switched(open=loss.switches)
         self._live = sections.forest(self.isolated).depth.keys()
+        # The dark area alone, with all that has supply as its root.
+        edges = [[sections.root if end in self._live else end for end in ends] for ends in sections.graph.edges]
+        self._dark = Graph(sections.count, [(one, other) for one, other in edges])
+        around = self._dark.neighbours[sections.root]
+        around[:] = [(switch, other) for switch, other in around if other != sections.root]
         # What was switched off before is not restored, but an empty cable may serve as a way.
         off = {own.bus for own in sections.gear.equipment.injections}
         off = {sections.of_bus[bus] for bus in off}.difference(sections.forest(start).depth)
@@ -57,7 +62,7 @@ class Restoration:
     def best(self, judge: Judge, most_trials: int) -> Setting:
         """A place that is beyond its limit before the loss, or by the loss alone, may stay so but not get worse."""
         first = _Node(barred=self._barred)
-        if not self._reachable(first):
+        if not (most := self._reachable(first)):
             return self.isolated
         self._judge, self._trials = judge, 0
         best, waiting = first, [iter([first])]
@@ -66,7 +71,7 @@ class Restoration:
                 waiting.pop()
                 continue
             best = node if self._value(node) > self._value(best) + _ROUNDING else best
-            if self._value(best) + _ROUNDING >= self._reachable(first):
+            if self._value(best) + _ROUNDING >= most:
                 break
             if self._value(node) + self._reachable(node) > self._value(best) + _ROUNDING:
                 waiting.append(self._children(node))
@@ -81,7 +86,7 @@ class Restoration:
 
     def _children(self, node: _Node) -> Iterator[_Node]:
         """For one switch at the edge of the dark: all that hangs on it, then only its section, then nothing."""
-        edges = list(self._frontier(node))
+        edges = self._frontier(node)
         if not edges:
             return
         # A feeder is followed to its end before another tie is closed.
@@ -98,27 +103,22 @@ class Restoration:
         self._trials += 1
         return self._judge(self._setting(node))
 
-    def _frontier(self, node: _Node) -> Iterator[tuple[int, int]]:
+    def _frontier(self, node: _Node) -> list[tuple[int, int]]:
         """Each switch that could feed a dark section, with that section."""
-        for switch, ends in enumerate(self._sections.graph.edges):
-            dark = [end for end in ends if end not in self._live and end not in node.taken]
-            if len(dark) == 1 and switch not in node.barred:
-                yield switch, dark[0]
-
-    def _beside_supply(self, node: _Node) -> set[int]:
-        neighbours = self._sections.graph.neighbours
-        return {edge for section in (*self._live, *node.taken) for edge, _ in neighbours[section]}
+        fed = node.taken | {self._sections.root}
+        around = (own for section in fed for own in self._dark.neighbours[section])
+        return sorted((switch, other) for switch, other in around if other not in fed and switch not in node.barred)
 
     def _whole(self, node: _Node, switch: int, section: int) -> _Node:
-        opened = self._beside_supply(node) | self.isolated.opened | node.barred
-        part = Forest(self._sections.graph, opened, [section]).depth
-        inside = {edge for own in part for edge, _ in self._sections.graph.neighbours[own] if edge not in opened}
+        opened = self.isolated.opened.union(node.barred, (own for own, _ in self._frontier(node)))
+        part = Forest(self._dark, opened, [section]).depth
+        inside = {edge for own in part for edge, _ in self._dark.neighbours[own] if edge not in opened}
         return _Node(node.taken.union(part), node.closed | {switch} | inside, node.barred)
 
     def _reachable(self, node: _Node) -> float:
         """The worth of the dark sections that could still be fed."""
-        reached = Forest(self._sections.graph, node.barred, (*self._live, *node.taken)).depth
-        return sum(self._worth.get(own, 0.0) for own in reached if own not in self._live and own not in node.taken)
+        fed = node.taken | {self._sections.root}
+        return sum(self._worth.get(own, 0.0) for own in Forest(self._dark, node.barred, fed).depth if own not in fed)
 
     def _value(self, node: _Node) -> float:
         return sum(self._worth.get(section, 0.0) for section in node.taken)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,8 +55,9 @@ class Sections:
         self.tap_groups = _tap_groups(gear) if taps else []
         opened = frozenset(index for index, switch in enumerate(self.switches) if not all(switch.closed))
         self.start = Setting(opened, (0,) * len(self.tap_groups))
+        self.forest = lru_cache(8)(self._forest)
 
-    def forest(self, setting: Setting) -> Forest:
+    def _forest(self, setting: Setting) -> Forest:
         """Of the energized sections."""
         return Forest(self.graph, setting.opened, [self.root])
 
