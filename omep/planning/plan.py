@@ -7,6 +7,7 @@ import numpy as np
 from omep.planning.evaluation import evaluation_of
 from omep.planning.front import front_of_stages
 from omep.planning.metered import Metered
+from omep.planning.outages import baseline, outages_of
 from omep.planning.problem import (
     best_plan,
     cost_bound,
@@ -29,6 +30,7 @@ from omep.study.request import Request
 def plan(study: OpenStudy, request: Request, jobs: int, progress: Progress | None) -> Plan:
     with running(request.time_limit, progress) as run:
         problem = problem_of(study, request, run, jobs)
+        without_outages = baseline(study, request, run, jobs)
         reach = out_of_reach(study, jobs)
         warnings: tuple[str, ...] = () if reach is None else (reach_warning(reach),)
         if method_of(request.method).proves and any(map(request.options.get, ("skip_leaves", "skip_empty_buses"))):
@@ -62,6 +64,7 @@ def plan(study: OpenStudy, request: Request, jobs: int, progress: Progress | Non
         stopped=run.stopped,
         reachable=reach,
         secondary_meters=secondary_meters(study, steps),
+        outages=outages_of(study, evaluation, without_outages),
         rollout=steps,
         front=stages,
     )

@@ -33,7 +33,10 @@ class _Views:
 _TABLES, _REPORT, _MAP = "tables.results:csv_files", "page.report:report", {"map": "grid_map:grid_map"}
 _VIEWS = {
     "Plan": _Views(
-        "plan", "plans:plan", (_TABLES, _REPORT, "exports.formats:applicable"), _MAP | {"rollout": "fronts:rollout"}
+        "plan",
+        "plans:plan",
+        (_TABLES, _REPORT, "tables.results:outages", "exports.formats:applicable"),
+        _MAP | {"rollout": "fronts:rollout"},
     ),
     "Evaluation": _Views("evaluation", "plans:evaluation", (_TABLES, _REPORT), _MAP),
     "Front": _Views("front", "plans:front", (_TABLES, _REPORT), {"front": "fronts:front"}),

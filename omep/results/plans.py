@@ -149,6 +149,31 @@ class Reach:
 
 
 @dataclass(frozen=True, kw_only=True)
+class OutageState:
+    """The grid after the loss of a section, with as much supply restored as the limits allow."""
+
+    scenario: str  #: its name among the scenarios
+    lost: tuple[str, ...]  #: the section's branches
+    opened: tuple[str, ...]
+    closed: tuple[str, ...]
+    unsupplied_kw: float
+    is_complete: bool  #: false if the search for ties was cut short, so that other ties might restore more
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outages:
+    """What the option `outages` adds. Under a budget, or with targets out of reach, there is no plan to compare."""
+
+    scenario: str  #: that the losses start from
+    sections: int  #: whose loss was tried
+    count: int  #: of the distinct states
+    added_meters: int | None  #: beyond the cheapest plan that was found without these states
+    added_cost: float | None
+    proven_without: bool | None  #: whether that plan is proven cheapest
+    states: tuple[OutageState, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan(Evaluation):
     """A search's answer, with `meters` in the order of installation. Its pictures are the "map" and the "rollout"."""
 
@@ -162,6 +187,7 @@ class Plan(Evaluation):
     stopped: str | None  #: "time limit" or "interrupted", if the search was cut short
     reachable: Reach | None  #: where even every candidate cannot meet the targets
     secondary_meters: int = field(default=0, repr=False)  #: on a primary feeder: those that secure places of up to 1 kV
+    outages: Outages | None = field(default=None, repr=False)
     rollout: tuple[Step, ...] = field(repr=False)
     # For the report: the rollout's stages and some greedy steps beyond. `Study.front` searches for the true front.
     front: "Front | None" = field(default=None, repr=False, compare=False, metadata={"json": False})

@@ -24,6 +24,7 @@ class OutageState:
     opened: tuple[str, ...]
     closed: tuple[str, ...]
     unsupplied_kw: float
+    is_complete: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ def outage_states(start: Start) -> OutageStates:
             opened=sections.ids(setting.opened - sections.start.opened),
             closed=sections.ids(closed),
             unsupplied_kw=round(max(before.supplied - trial.supplied, 0.0) * KW_PER_UNIT, 1),
+            is_complete=restoration.is_complete,
         )
     return OutageStates(start.scenario.name, len(every), states, _warnings(start, states, strained, unsolved))
 

@@ -62,16 +62,20 @@ class Restoration:
     def best(self, judge: Judge, most_trials: int) -> Setting:
         """A place that is beyond its limit before the loss, or by the loss alone, may stay so but not get worse."""
         first = _Node(barred=self._barred)
+        self.is_complete = True  # else the trials ran out
         if not (most := self._reachable(first)):
             return self.isolated
         self._judge, self._trials = judge, 0
         best, waiting = first, [iter([first])]
-        while waiting and self._trials < most_trials:
+        while waiting:
             if (node := next(waiting[-1], None)) is None:
                 waiting.pop()
                 continue
             best = node if self._value(node) > self._value(best) + _ROUNDING else best
             if self._value(best) + _ROUNDING >= most:
+                break
+            if self._trials >= most_trials:
+                self.is_complete = False
                 break
             if self._value(node) + self._reachable(node) > self._value(best) + _ROUNDING:
                 waiting.append(self._children(node))

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import fields
 
 import tomli_w
 
@@ -11,7 +12,7 @@ from omep.results.checks import Observability
 from omep.results.fleet import Fleet, PlannedGrid
 from omep.results.forecast import Forecast
 from omep.results.operation import Violation
-from omep.results.plans import Meter
+from omep.results.plans import Meter, OutageState, Plan
 from omep.results.switching import Reconfiguration, Restoration
 from omep.results.tables import Table, table_of, tables_of, with_mrids
 
@@ -49,6 +50,15 @@ def islands(result: Observability) -> Iterator[File]:
     ]
     table = with_mrids(Table(["bus", "island", "has_voltage_reading"], rows), result)
     yield csv_file("observability_islands.csv", table.columns, table.rows)
+
+
+def outages(result: Plan) -> Iterator[File]:
+    if result.outages:
+        rows = [
+            {name: ",".join(value) if isinstance(value, tuple) else value for name, value in vars(state).items()}
+            for state in result.outages.states
+        ]
+        yield csv_file("outages.csv", [own.name for own in fields(OutageState)], rows)
 
 
 def violations(result: Restoration) -> Iterator[File]:

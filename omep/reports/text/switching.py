@@ -80,7 +80,8 @@ def saving(result: Reconfiguration) -> str:
 def reconfiguration(result: Reconfiguration) -> Iterator[RenderableType]:
     yield line(f"{result.grid.name}: {saving(result)}", "bold")
     tried = f"{counted(result.states_tried, 'radial state')} of {counted(result.switches, 'switch', 'switches')}"
-    yield line(f"This is the best of {tried}. It is not proven least.")
+    if result.states_tried > 1:
+        yield line(f"This is the best of {tried}. It is not proven least.")
     if result.steps and result.losses_kw > result.losses_before_kw:
         yield line(
             "Today's state loses less, but it is meshed, leaves load without supply, or is further beyond a limit."

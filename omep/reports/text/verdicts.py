@@ -5,8 +5,8 @@ import math
 from omep.errors import counted, listing
 from omep.options.values import NO_TARGET
 from omep.reports.text.terminal import figure
-from omep.results.base import fields_of
-from omep.results.plans import Evaluation, Limit, Placement, Plan
+from omep.results.base import StudyResult, fields_of
+from omep.results.plans import Evaluation, Limit, Outages, Placement, Plan
 from omep.study.options import FIELD
 
 _OBJECTIVES = {"mse": "mean squared ratio of error to target", "subasic": "expected sum of squared relative errors"}
@@ -53,7 +53,20 @@ def answer(result: Evaluation) -> str:
 
 
 def proof(plan: Plan) -> str:
-    """What is proven about a plan, and what is not."""
+    """What is proven about a plan and what is not, and what the outage states add to it."""
+    return _proof(plan) + (f" {_outages(plan.outages)}" if plan.outages and plan.outages.count else "")
+
+
+def _outages(outages: Outages) -> str:
+    text = f"The losses of {counted(outages.sections, 'section')} give {counted(outages.count, 'outage state')}."
+    if outages.added_meters is None or outages.added_cost is None:
+        return text
+    meters, cost = outages.added_meters, outages.added_cost
+    added = f"{money(cost)} to the cost" if cost != meters else counted(meters, "meter") if meters else "no meter"
+    return f"{text} They add {added}{'' if outages.proven_without else ', against a plan that is not proven cheapest'}."
+
+
+def _proof(plan: Plan) -> str:
     stop = {"time limit": " The time limit ended the search.", "interrupted": " The search was interrupted."}.get(
         plan.stopped or "", ""
     )
@@ -125,5 +138,5 @@ def place(limit: Limit, with_scenario: bool) -> str:
     return f"{limit.where}{name}{phase}" + (f', in "{limit.scenario}"' if with_scenario else "")
 
 
-def has_scenarios(result: Evaluation) -> bool:
+def has_scenarios(result: StudyResult) -> bool:
     return "scenario" in result.record.study or bool(result.record.study.get("operation", {}).get("outages"))
