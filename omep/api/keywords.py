@@ -82,6 +82,10 @@ class StudyKeywords(TypedDict, total=False):
     """Take the extreme hours of this table as scenarios."""
     profile_hours: Any
     """The most hours that are taken from the profiles, and from a history."""
+    outages: Any
+    """Add the switching states that restore supply after the loss of a line."""
+    switch_lines: Any
+    """Every line can be switched, as in a file without switches."""
     history: Any
     """Tables of measured powers over time, or "grid" for the load shapes or profiles of the grid."""
     history_columns: Any

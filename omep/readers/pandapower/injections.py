@@ -73,7 +73,7 @@ def balance(net: pandapowerNet, grid: Grid) -> Injections:
         net.load[net.load[list(ZIP_SHARES)].any(axis=1)] if net._options["voltage_depend_loads"] else net.load[:0]
     )
     is_dependent = np.isin(injections.ids, element_ids("load", dependent))
-    holds_voltage = np.array([name.startswith("gen:") or name.endswith(_INNER) for name in injections.ids])
+    holds_voltage = np.array([name.startswith("gen:") or name.endswith(_INNER) for name in injections.ids], dtype=bool)
     is_held = np.isin(node, node[holds_voltage])
     for takers, unit in ((is_dependent, 1), (np.where(is_held, holds_voltage, is_dependent), 1j)):
         at = node[takers]

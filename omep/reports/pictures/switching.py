@@ -1,5 +1,7 @@
 """The pictures of a switching sequence, and of a reconfiguration."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -91,9 +93,10 @@ def _map(axes: Axes, result: Reconfiguration) -> None:
                 if action == "close":
                     axes.plot(*np.array(ends).T, color=colour, linestyle=(0, (3, 2)), linewidth=1.2)
                 if len(result.places) <= _MOST_LABELS:
-                    axes.annotate(
-                        short(element), tuple(points[-1]), xytext=(6, 5), textcoords="offset points", size=8.5
-                    )
+                    # The two switches of a step are often neighbours, so their labels part.
+                    offset, side = ((-7, -11), "right") if action == "close" else ((6, 5), "left")
+                    place: dict[str, Any] = {"xytext": offset, "textcoords": "offset points", "ha": side}
+                    axes.annotate(short(element), tuple(points[-1]), size=8.5, **place)
         axes.plot(*np.reshape(points, (-1, 2)).T, marker, color=colour, markersize=8, label=f"To {action}")
     axes.set(title="Switching", aspect="equal", adjustable="datalim")
     axes.margins(0.06)
