@@ -31,6 +31,7 @@ class Switchgear:
     with_switch: frozenset[str] = frozenset()  # other branches that the file shows to have one
     along: Mapping[str, str] = field(default_factory=dict)  # the branch at whose end a switch sits
     taps: Mapping[str, Tap] = field(default_factory=dict)
+    phases: Mapping[str, frozenset[int]] = field(default_factory=dict)  # of the branches with fewer than three
     has_admittances: bool = True  # else the branches have no blocks, and only say what they join
 
     @classmethod

@@ -9,7 +9,7 @@ from omep.grid.model import Grid
 from omep.study.options import Scenario
 from omep.study.switching import Start
 from omep.switching.restoring import Restoration, losses
-from omep.switching.sections import Sections
+from omep.switching.sections import Sections, other_phases
 from omep.switching.trials import KW_PER_UNIT, worth_by_element
 
 # For one loss: states that are tried by the quick power flow, and by that of the grid's own format.
@@ -42,7 +42,8 @@ def outage_states(start: Start) -> OutageStates:
     worths, worth = worth_by_element(start.grid), defaultdict[int, float](float)
     for injection in start.gear.equipment.injections:
         worth[sections.of_bus[injection.bus]] += worths.get(injection.id, 0.0)
-    looped, before = sections.graph.on_loops(sections.start.opened), exact(sections.start)
+    banks, before = other_phases(start.gear), exact(sections.start)
+    looped = {own for own in sections.graph.on_loops(sections.start.opened) if sections.switches[own].id not in banks}
 
     states, seen, strained, unsolved = dict[str, OutageState](), set[object](), [], []
     every = list(losses(sections))

@@ -105,6 +105,19 @@ def labels(edges: list[Edge], points: int) -> list[int]:
     return list(map(int, components(np.array(edges, dtype=np.int64).reshape(-1, 2), points)))
 
 
+def other_phases(gear: Switchgear) -> dict[str, set[str]]:
+    """Of each branch, those beside it on other phases, as in a bank of single-phase switches. They form no loop."""
+    banks = defaultdict(list)
+    for branch in (branch for branch in gear.equipment.branches if branch.id in gear.phases):
+        banks[frozenset(branch.ends)].append(branch.id)
+    return {
+        own: others
+        for bank in banks.values()
+        for own in bank
+        if (others := {other for other in bank if gear.phases[other] != gear.phases[own]})
+    }
+
+
 def _parallels(gear: Switchgear) -> list[list[Branch]]:
     """The branches that are closed, in groups that lie between the same busbars."""
     branches = gear.equipment.branches

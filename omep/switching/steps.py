@@ -6,7 +6,7 @@ from dataclasses import replace
 from omep.grid.model import OperatingState
 from omep.readers.switchgear import Switchgear
 from omep.switching.forest import Forest, Graph
-from omep.switching.sections import edges_of, source_edges
+from omep.switching.sections import edges_of, other_phases, source_edges
 
 
 class Switchboard:
@@ -44,12 +44,13 @@ class Switchboard:
         return [element, *(switch for switch, branch in self._gear.along.items() if branch == element)]
 
     def _loops(self, newly: list[str]) -> list[tuple[str, ...]]:
-        gear, loops = self._gear, []
+        gear, loops, banks = self._gear, [], other_phases(self._gear)
         owned = [(branch.id, edge) for branch in self._branches.values() for edge in edges_of(gear, branch)]
         graph = Graph(len(gear.equipment.buses) + 1, [edge for _, edge in owned] + source_edges(gear))
         pending = {edge for edge, (own, _) in enumerate(owned) if own in newly}
         for edge in sorted(pending):
-            way = Forest(graph, pending, [graph.edges[edge][0]]).loop(edge)
+            beside = (other for other, (own, _) in enumerate(owned) if own in banks.get(owned[edge][0], ()))
+            way = Forest(graph, pending.union(beside), [graph.edges[edge][0]]).loop(edge)
             pending.remove(edge)
             if way is not None:
                 around = list(dict.fromkeys(owned[own][0] for own in (edge, *way) if own < len(owned)))

@@ -9,8 +9,8 @@ import pandapower.networks
 import pandas as pd
 import pytest
 
-from omep import Study, StudyError, restore
-from tests.feeders import solved_by_opendss, unbalanced_feeder
+from omep import Study, StudyError, load_grid, restore
+from tests.feeders import sequence_net, small_feeder, solved_by_opendss, unbalanced_feeder
 from tests.switching.rings import Rings, losses_kw, solved
 
 FEASIBLE, WIDE, INFEASIBLE = "feasible", "feasible with wide limits", "infeasible"
@@ -76,6 +76,19 @@ def test_every_step_agrees_with_opendss(tmp_path):
         assert (step.lowest_voltage_pu, step.highest_voltage_pu) == pytest.approx((min(voltages), max(voltages)), 1e-5)
         assert step.supplied_kw == pytest.approx(drawn, rel=1e-4)
     assert [step.closes_loop for step in result.steps] == [False, False, True, False, False]
+
+
+def test_a_bank_of_single_phase_switches_is_no_loop(tmp_path):
+    bank = "".join(f"New Line.s{own} bus1=c.{own} bus2=d.{own} phases=1 switch=yes\n" for own in (1, 2, 3))
+    study = Study(small_feeder(tmp_path, f"{bank}New Load.d bus1=d kv=11 kw=90"))
+    opened, closed = restore(study, table("open line:s1, open line:s2", "close line:s1, close line:s2")).steps
+    assert closed.supplied_kw - opened.supplied_kw == pytest.approx(60, rel=0.02)
+    assert not closed.closes_loop
+
+
+def test_three_phases_without_any_load():
+    study = Study(load_grid(sequence_net(), three_phase=True))
+    assert restore(study, table("open trafo:0")).steps[0].supplied_kw == 0
 
 
 def test_steps_without_load_and_without_a_power_flow():

@@ -16,6 +16,7 @@ def read_switchgear(engine: Engine) -> Switchgear:
     active, value = engine.CktElement, engine.Properties.Value
     position: dict[str, int] = defaultdict(count().__next__)
     branches, injections, sources, couplers, with_switch = [], [], [], set(), set()
+    phases: dict[str, frozenset[int]] = {}
     for element in map(element_id, engine.Circuit.AllElementNames()):
         kind = element.partition(":")[0]
         if kind not in (*BRANCH_CLASSES, *INJECTION_KINDS, *SWITCHING_CLASSES, "vsource"):
@@ -34,12 +35,14 @@ def read_switchgear(engine: Engine) -> Switchgear:
             closed = (bool(active.Enabled() and not is_open),) * len(ends)
             # Only a line counts as one that could be switched.
             branches.append(Branch(element, ends, closed, is_transformer=kind != "line"))
+            if active.NumPhases() < 3:
+                phases[element] = frozenset(map(int, active.BusNames()[0].split(".")[1:])) - {0}
             if kind == "line" and value("switch").lower() == "yes":
                 couplers.add(element)
             elif kind == "line" and is_open:
                 with_switch.add(element)
     equipment = Equipment([Bus(bus, 0.0) for bus in position], branches, injections, sources, ())
-    return Switchgear(equipment, frozenset(couplers), frozenset(with_switch), has_admittances=False)
+    return Switchgear(equipment, frozenset(couplers), frozenset(with_switch), phases=phases, has_admittances=False)
 
 
 def read_taps(engine: Engine) -> dict[str, Tap]:

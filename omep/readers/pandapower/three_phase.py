@@ -119,7 +119,7 @@ def _legs(balanced: Injections, net: pandapowerNet) -> Injections:
         element=np.repeat(balanced.element, 3),
         node=node,
         return_node=np.where(is_delta, np.roll(node.reshape(-1, 3), -1, axis=1).ravel(), GROUND),
-        power=np.concatenate(power),
+        power=np.array(power, dtype=complex).ravel(),
     )
 
 
