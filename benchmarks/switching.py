@@ -25,7 +25,7 @@ if __name__ == "__main__":
         for seed in range(SEEDS):
             result, seconds = command("reconfigure", Path(sys.argv[1], f"{case}.m"), "--seed", seed)
             losses, states = result["losses_kw"], result["states_tried"]
-            print(f"{case}, seed {seed}: {losses:.2f} kW, {losses / best:.4f} of the best, {states} states, {seconds:.1f} s")
+            print(f"{case}, seed {seed}: {losses:.2f} kW ({losses / best:.4f}), {states} states, {seconds:.1f} s")
     (_, plain), (plan, seconds) = command("plan", "mv_oberrhein"), command("plan", "mv_oberrhein", "--outages")
     outages = plan["outages"]
     cut_short = sum(not state["is_complete"] for state in outages["states"])

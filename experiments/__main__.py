@@ -7,6 +7,7 @@ from experiments import (
     paruta_sampling,
     paruta_sweep,
     paruta_targets,
+    pokhrel_losses,
     pokhrel_priority,
     pokhrel_screening,
     replayed_plans,
@@ -16,6 +17,7 @@ from experiments import (
     subasic_variants,
     subasic_weights,
     yilmaz_estimators,
+    yilmaz_restoration,
 )
 from experiments.command import main
 
@@ -30,6 +32,8 @@ STUDIES = (
     paruta_sampling,
     dimitrakopoulos_estimators,
     yilmaz_estimators,
+    yilmaz_restoration,
+    pokhrel_losses,
     pokhrel_priority,
     pokhrel_screening,
     replayed_plans,

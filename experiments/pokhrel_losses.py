@@ -23,7 +23,7 @@ def run(setup: Setup) -> Findings:
 
     net.sgen["in_service"] = False
     base = searched("switching")
-    rows.insert(0, {"Case": "none", "Losses, kW": base.losses_before_kw, "Lowest voltage": base.lowest_voltage_before_pu})
+    before = {"Case": "none", "Losses, kW": base.losses_before_kw, "Lowest voltage": base.lowest_voltage_before_pu}
     net.sgen["in_service"] = net.sgen.type == "PV"
     ranked = [site.bus for site in searched("and solar power").storage]
     storage = pp.create_sgen(net, int(_HIS_BUS), _STORAGE_MW)
@@ -33,7 +33,8 @@ def run(setup: Setup) -> Findings:
     if not setup.quick:
         net.trafo = net.trafo.assign(tap_neutral=0, tap_pos=0, **_TAPS)
         searched("and taps", taps=True)
-    return Findings([Table(f"Each case adds to the one before. Storage feeds in {1e3 * _STORAGE_MW:g} kW.", rows)])
+    caption = f"Each case adds to the one before. Storage feeds in {1e3 * _STORAGE_MW:g} kW."
+    return Findings([Table(caption, [before, *rows])])
 
 
 if __name__ == "__main__":

@@ -125,6 +125,17 @@ def test_priority_makes_a_feeder_observable_with_fewer_meters():
     assert row["Priority"] < row["Arbitrary"].least
 
 
+def test_each_measure_lowers_the_losses():
+    (rows,) = tables_of(pokhrel_losses)
+    assert all(after["Losses, kW"] < before["Losses, kW"] for before, after in pairwise(rows))
+
+
+def test_meters_make_the_verdicts_on_a_restoration_surer():
+    (rows,) = tables_of(yilmaz_restoration)
+    none, one, every = (sum(row[name] for row in rows) for name in ("No meter", "at the source", "at every bus"))
+    assert none > one > every
+
+
 def test_screening_finds_the_weather_that_a_load_follows():
     pytest.importorskip("sklearn")
     ((row,), _) = tables_of(pokhrel_screening)

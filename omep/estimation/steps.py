@@ -42,7 +42,6 @@ class Steps:
         """Solved at the mean forecast, with its taps and other controls. Raises `GridError` if there is no solution."""
         base, mean = self.base, self.given.mean(axis=0)
         if base.network is not None:
-            # A reader refuses a grid without any load, which a history can well hold.
             with suppress(GridError):
                 powers = dict(zip(base.injections.ids, mean.tolist(), strict=True))
                 grid = base.network.solve(OperatingState(powers=powers))

@@ -13,6 +13,7 @@ from omep.errors import GridError, PowerFlowError, StudyError
 from omep.grid.model import GROUND, NEUTRAL, NO_BRANCH, OperatingState
 from omep.grid.phaseflow import solve_legs
 from omep.grid.topology import topology
+from omep.readers import load_grid
 from omep.readers.opendss import monitor_points, read_opendss
 from tests.feeders import four_wire_feeder, small_feeder, solved_by_opendss, unbalanced_feeder
 from tests.shared_grids import shared_grid
@@ -260,4 +261,4 @@ def test_monitors_go_to_every_branch_end_of_a_site(tmp_path):
 )
 def test_a_circuit_without_an_operating_point_is_an_error_with_a_cause(tmp_path, more, error, cause):
     with pytest.raises(error, match=cause):
-        read(small_feeder(tmp_path, more))
+        load_grid(small_feeder(tmp_path, more))
