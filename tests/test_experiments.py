@@ -16,6 +16,7 @@ from experiments import (
     paruta_sampling,
     paruta_sweep,
     paruta_targets,
+    pokhrel_losses,
     pokhrel_priority,
     pokhrel_screening,
     simbench_methods,
@@ -25,6 +26,7 @@ from experiments import (
     subasic_weights,
     trials,
     yilmaz_estimators,
+    yilmaz_restoration,
 )
 from experiments.__main__ import STUDIES
 from experiments.command import Setup, main
