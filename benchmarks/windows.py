@@ -23,7 +23,7 @@ def largest_difference(study: omep.Study) -> float:
     evaluator, random = study._model.searched, np.random.default_rng(0)
     locality, everything = evaluator.locality(), np.ones(evaluator.candidates, dtype=bool)
     held, largest = locality.held(everything), 0.0
-    for target, size in zip(random.choice(len(held.ratios), WINDOWS), np.resize(SIZES, WINDOWS), strict=True):
+    for target, size in zip(random.choice(len(held.ratios_over(1.0)), WINDOWS), np.resize(SIZES, WINDOWS), strict=True):
         candidates, targets = locality.around_target(target, size)
         window, masks = held.window(candidates, targets), np.tile(everything, (len(SHARES_INSIDE), 1))
         masks[:, candidates] = random.random((len(masks), len(candidates))) < SHARES_INSIDE[:, None]

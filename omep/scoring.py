@@ -84,9 +84,8 @@ class Window(Protocol):
 class Held(Protocol):
     """A placement, with what each piece of the grid says about the others under it."""
 
-    @property
-    def ratios(self) -> Floats:
-        """Of every target."""
+    def ratios_over(self, level: float) -> Floats:
+        """Of every target: its ratio, or an upper bound that is over `level` only if the ratio is."""
 
     def window(self, candidates: Ints, targets: Ints | None = None) -> Window:
         """All other candidates stay as they are. Without `targets`, those among and between the candidates count."""

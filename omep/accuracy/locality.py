@@ -68,8 +68,7 @@ class _Held:
     pieces: list[_Piece]
     messages: list[Messages]
 
-    @cached_property
-    def ratios(self) -> Floats:
+    def ratios_over(self, level: float) -> Floats:
         ratios = np.empty(sum(len(piece.targets) for piece in self.pieces))
         for piece, messages in zip(self.pieces, self.messages, strict=True):
             ratios[piece.targets] = np.sqrt(messages.variances) / piece.limit

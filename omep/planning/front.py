@@ -63,7 +63,7 @@ def front_of_stages(
         order = np.append(order, np.fromiter(steps(problem, "summed", prefixes(problem, order)[-1]), dtype=np.int64))
     spread = np.linspace(0, len(order), int(min(1 + most_stages, _MOST_STAGES)))
     counts = np.union1d(spread.round(), [count]).astype(np.int64)
-    masks = prefixes(problem, order)[counts]
+    masks = prefixes(problem, order, counts)
     curve = [Outcome(mask, proven=is_proven and int(own) == count) for mask, own in zip(masks, counts, strict=True)]
     if request.meters is None and problem.size and np.ptp(problem.costs) > 0:
         return _described(

@@ -81,7 +81,7 @@ def out_of_reach(study: OpenStudy, jobs: int = 1) -> Reach | None:
     """What every candidate together reaches, if that misses the targets."""
     everything = np.ones((1, len(study.sites.candidates)), dtype=bool)
     evaluator = study.model.searched.on_threads(jobs)
-    if isinstance(evaluator, LossOfMeter) and evaluator.surely_meets(everything[0]):
+    if isinstance(evaluator, LossOfMeter) and evaluator.ratios_over(everything[0], 1.0).max() <= 1.0:
         return None
     scores = evaluator.scores(everything)
     if scores.ratio[0] <= 1.0:

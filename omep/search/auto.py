@@ -8,10 +8,9 @@ from omep.search.exact.cheapest import prove_cheapest
 from omep.search.greedy import plan_greedily
 from omep.search.local import cheapened, improved, pruned, shaken
 from omep.search.options import SearchOptions
-from omep.search.problem import Outcome, Problem, ranked
+from omep.search.problem import SECONDS_OF_WORK, Outcome, Problem, ranked
 
 _LOCAL_SHARE = 0.25  # of the time that is left; the rest is the proof's
-_SECONDS_OF_WORK = 5e-8
 
 
 def auto(problem: Problem, options: SearchOptions) -> Outcome:
@@ -58,7 +57,7 @@ def _greedy_within_budget(problem: Problem) -> Bools:
 
 def _describing(problem: Problem, plan: Bools) -> float:
     """About the seconds that the result needs for such a plan, whose every meter is scored twice or more."""
-    return _SECONDS_OF_WORK * 2 * int(plan.sum()) * problem.evaluator.work
+    return SECONDS_OF_WORK * 2 * int(plan.sum()) * problem.evaluator.work
 
 
 def _pruned_greedy(problem: Problem) -> Bools:

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from omep.arrays import Bools, Floats
+from omep.arrays import Bools, Floats, Ints
+from omep.scoring import Scores
 from omep.search.exact.budget import BudgetProver
 from omep.search.exact.prover import Allowance
 from omep.search.greedy import Rule, filled, plan_greedily, prefixes, steps
@@ -15,11 +16,12 @@ from omep.search.local import improved
 from omep.search.nsga2 import evolve_front, trimmed
 from omep.search.options import SearchOptions
 from omep.search.pareto import non_dominated
-from omep.search.problem import Budget, FoundFront, Outcome, Problem, ranked, rounded_cost
+from omep.search.problem import COST_TOLERANCE, Budget, FoundFront, Outcome, Problem, ranked, rounded_cost
 
 _RULES: tuple[Rule, ...] = ("summed", "paruta", "minimax", "voltage", "current")
 _POLISH_WORK = 100_000_000  # counts × `scan_work` up to which every count of the curve gets a local search
 _MOST_COST_STEPS = 24
+_CURVE_SHARE, _SCORINGS_A_PLAN, _FEWEST_LIMITS = 0.3, 8, 3  # the share of the time limit is for those scorings
 
 
 def search_front(problem: Problem, options: SearchOptions, proof_effort: float) -> FoundFront:
@@ -32,18 +34,17 @@ def search_front(problem: Problem, options: SearchOptions, proof_effort: float) 
     weights = problem.costs if math.isinf(budget.count) else np.ones(problem.size)
     problem = replace(problem, costs=weights)
 
-    seeds = np.vstack([_greedy_plans(problem, rule, options) for rule in _RULES[: 1 if problem.is_large else None]])
-    limits = _limits(budget, seeds @ weights)
+    orders = [_greedy_order(problem, rule, options) for rule in _RULES[: 1 if problem.is_large else None]]
+    limits = _limits(problem, np.concatenate([np.append(0.0, weights[order].cumsum()) for order in orders]))
+    seeds = np.vstack([_seeds(problem, order, limits) for order in orders])
     curve = _polished(problem, limits, seeds)
     seeds = np.vstack([*(outcome.mask for outcome in curve), seeds])
-    evolved = evolve_front(
-        problem,
-        partial(_objectives, problem),
-        3,
-        lambda masks, rng: trimmed(masks, weights, budget, rng),
-        seeds,
-        options,
-    )
+    evolved = seeds[:0]
+    if _has_time_for(problem, options.population + len(seeds), curve[-1].mask):
+        objectives = partial(_objectives, problem)
+        evolved = evolve_front(
+            problem, objectives, 3, lambda masks, rng: trimmed(masks, weights, budget, rng), seeds, options
+        )
     curve = _proven(problem, limits, np.vstack([seeds, evolved]), Allowance(run, effort=proof_effort))
     return _found(problem, limits, curve, evolved)
 
@@ -52,14 +53,17 @@ def front_by_method(problem: Problem, search: Callable[[Problem], Outcome]) -> F
     """The front of the plans that one method finds within each limit."""
     budget = problem.budget
     assert budget is not None
-    limits = _limits(budget, np.linspace(0.0, budget.cost if math.isinf(budget.count) else 0.0, _MOST_COST_STEPS))
-    curve = [search(_within(problem, limit)) for limit in limits]
+    limits = _limits(problem, np.linspace(0.0, budget.cost if math.isinf(budget.count) else 0.0, _MOST_COST_STEPS))
+    curve: list[Outcome] = []
+    for limited in (_within(problem, limit) for limit in limits):
+        is_late = curve and problem.is_large and problem.run.must_stop()
+        curve.append(Outcome(filled(limited, curve[-1].mask)) if is_late else search(limited))
     return _found(problem, limits, curve, [])
 
 
-def _objectives(problem: Problem, masks: Bools) -> Floats:
+def _objectives(problem: Problem, masks: Bools, scores: Scores | None = None) -> Floats:
     assert problem.budget is not None
-    scores = problem.scores(masks)
+    scores = problem.scores(masks) if scores is None else scores
     spent = masks @ problem.costs if math.isinf(problem.budget.count) else masks.sum(axis=1)
     return np.column_stack([spent, scores.voltage, scores.current])
 
@@ -67,7 +71,8 @@ def _objectives(problem: Problem, masks: Bools) -> Floats:
 def _found(problem: Problem, limits: Floats, curve: list[Outcome], others: Iterable[Bools]) -> FoundFront:
     """The Pareto set of all. A plan of the curve gives way to one of the set that dominates it at the same ratio."""
     masks = np.array([*(outcome.mask for outcome in curve), *others])
-    values, ratios = _objectives(problem, masks).astype(np.float32), problem.scores(masks).ratio.astype(np.float32)
+    scores = problem.scores(masks)
+    values, ratios = _objectives(problem, masks, scores).astype(np.float32), scores.ratio.astype(np.float32)
     kept = non_dominated(values)
     kept = kept[ranked(*values[kept].T)]
     for index, outcome in enumerate(curve):
@@ -77,16 +82,43 @@ def _found(problem: Problem, limits: Floats, curve: list[Outcome], others: Itera
     return FoundFront(masks[kept], limits, curve)
 
 
-def _greedy_plans(problem: Problem, rule: Rule, options: SearchOptions) -> Bools:
+def _greedy_order(problem: Problem, rule: Rule, options: SearchOptions) -> Ints:
     problem.run.progress("Adding meters", _RULES.index(rule), len(_RULES))
-    return prefixes(problem, np.fromiter(steps(problem, rule, allowed=options.allowed(problem)), dtype=np.int64))
+    return np.fromiter(steps(problem, rule, allowed=options.allowed(problem)), dtype=np.int64)
 
 
-def _limits(budget: Budget, reached: Floats) -> Floats:
+def _seeds(problem: Problem, order: Ints, limits: Floats) -> Bools:
+    """The plans on the way of a greedy rule. If they are too many, the last within each limit."""
+    if len(order) < _most_limits(problem):
+        return prefixes(problem, order)
+    spent = problem.costs[order].cumsum()
+    return prefixes(problem, order, np.unique(spent.searchsorted(limits * (1 + COST_TOLERANCE), "right")))
+
+
+def _most_limits(problem: Problem) -> float:
+    """On a large grid, the curve has only so many plans as can be scored and described within the time limit."""
+    assert problem.budget is not None
+    if not problem.is_large or math.isinf(problem.run.time_limit):
+        return math.inf
+    each = _SCORINGS_A_PLAN * problem.seconds_for(filled(problem, problem.nothing()))
+    return max(_FEWEST_LIMITS, _CURVE_SHARE * problem.run.time_limit // each)
+
+
+def _has_time_for(problem: Problem, count: int, mask: Bools) -> bool:
+    """Whether so many placements like `mask` can still be scored."""
+    if problem.is_large and count * problem.seconds_for(mask) > problem.run.seconds_left:
+        problem.run.stopped = problem.run.stopped or "time limit"
+        return False
+    return True
+
+
+def _limits(problem: Problem, reached: Floats) -> Floats:
+    budget, most = problem.budget, _most_limits(problem)
+    assert budget is not None
     if math.isfinite(budget.count):
-        return np.arange(budget.count + 1.0)
+        return np.linspace(0.0, budget.count, int(min(budget.count + 1, most))).round()
     costs = np.unique([rounded_cost(cost) for cost in (*reached, budget.cost)])
-    return np.unique(np.quantile(costs, np.linspace(0, 1, _MOST_COST_STEPS), method="nearest"))
+    return np.unique(np.quantile(costs, np.linspace(0, 1, int(min(_MOST_COST_STEPS, most))), method="nearest"))
 
 
 def _within(problem: Problem, limit: float) -> Problem:
@@ -94,36 +126,41 @@ def _within(problem: Problem, limit: float) -> Problem:
     return problem.within(Budget(count=limit) if math.isfinite(problem.budget.count) else Budget(cost=limit))
 
 
-def _best_known(problem: Problem, masks: Bools, ratios: Floats) -> Bools:
-    assert problem.budget is not None
-    fitting = np.flatnonzero(problem.budget.allows(masks, problem.costs))
-    return np.array(masks[fitting[ranked(ratios[fitting], -masks[fitting].sum(axis=1))[0]]])
+class _Known:
+    """Placements that are scored once."""
+
+    def __init__(self, problem: Problem, masks: Bools) -> None:
+        self._masks, self._counts, self._spent = masks, masks.sum(axis=1), masks @ problem.costs
+        self._ratios = problem.scores(masks).ratio
+
+    def best_within(self, budget: Budget | None) -> Bools:
+        assert budget is not None
+        fitting = np.flatnonzero(budget.holds(self._counts, self._spent))
+        return np.array(self._masks[fitting[ranked(self._ratios[fitting], -self._counts[fitting])[0]]])
 
 
 def _polished(problem: Problem, limits: Floats, seeds: Bools) -> list[Outcome]:
-    ratios = problem.scores(seeds).ratio
-    curve: list[Outcome] = []
+    known, curve = _Known(problem, seeds), list[Outcome]()
     for index, limit in enumerate(limits):
         problem.run.progress("Swapping meters", index, len(limits))
         limited = _within(problem, limit)
-        starts = [_best_known(limited, seeds, ratios)]
+        plan = known.best_within(limited.budget)
         if len(limits) * problem.scan_work <= _POLISH_WORK:
-            starts += [plan_greedily(limited, "minimax", outcome.mask) for outcome in curve[-1:]]
-            starts = [improved(limited, start) for start in starts]
-        curve.append(Outcome(min(starts, key=problem.ratio)))
+            starts = [plan, *(plan_greedily(limited, "minimax", outcome.mask) for outcome in curve[-1:])]
+            plan = min([improved(limited, start) for start in starts], key=problem.ratio)
+        curve.append(Outcome(plan))
     return curve
 
 
-def _proven(problem: Problem, limits: Floats, known: Bools, allowance: Allowance) -> list[Outcome]:
+def _proven(problem: Problem, limits: Floats, masks: Bools, allowance: Allowance) -> list[Outcome]:
     """Prove from the fewest meters upwards, as each proof is harder than the last and reuses its cuts."""
-    prover, ratios = BudgetProver(problem), problem.scores(known).ratio
-    curve: list[Outcome] = []
+    prover, known, curve = BudgetProver(problem), _Known(problem, masks), list[Outcome]()
     for index, limit in enumerate(limits):
         problem.run.progress("Proving the best plan of each size", index, len(limits))
         limited = _within(problem, limit)
         assert limited.budget is not None
-        plans = [_best_known(limited, known, ratios), *(outcome.mask for outcome in curve[-1:])]
-        curve.append(
-            prover.best(min((filled(limited, plan) for plan in plans), key=problem.ratio), limited.budget, allowance)
-        )
+        plans = [known.best_within(limited.budget), *(outcome.mask for outcome in curve[-1:])]
+        both = np.array([filled(limited, plan) for plan in plans])
+        plan = both[problem.scores(both).ratio.argmin()]
+        curve.append(prover.best(plan, limited.budget, allowance))
     return curve

@@ -79,6 +79,8 @@ def steps(
             return
         is_late = problem.run.must_stop()
         if 0.0 < now.ratio[0] <= level:
+            if is_late:
+                return
             level = _TIGHTENING * float(now.ratio[0])
             now = problem.scores(mask, level)
 
@@ -89,6 +91,8 @@ def steps(
                     break
                 mask[candidate] = True
                 yield candidate
+            if problem.budget is None and mask.sum() > before and problem.meets(mask, level):
+                return
             if mask.sum() > before:
                 continue
         if is_late:
@@ -143,7 +147,7 @@ def completed(problem: Problem, mask: Bools, level: float = 1.0) -> Bools:
     """`mask` with enough meters to meet `level`, in few evaluations: ever more of the best connected."""
     order = ranked(-problem.traits.connections / problem.costs)
     order, mask, count = order[~mask[order]], mask.copy(), 0
-    while count < len(order) and problem.ratio(mask) > level:
+    while count < len(order) and not problem.meets(mask, level):
         count += 1 + count // 4
         mask[order[:count]] = True
     return mask
@@ -151,15 +155,17 @@ def completed(problem: Problem, mask: Bools, level: float = 1.0) -> Bools:
 
 def filled(problem: Problem, mask: Bools, allowed: Bools | None = None) -> Bools:
     """`mask` with the best-connected candidates that the budget still allows. A meter never hurts."""
-    mask = mask.copy()
-    while problem.budget is not None and len(room := problem.budget.room(mask, problem.costs)):
+    mask, budget, costs = mask.copy(), problem.budget, problem.costs
+    while budget is not None and len(room := budget.room(mask, costs)):
         is_left_out = np.zeros(len(room)) if allowed is None else ~allowed[room]
-        mask[room[ranked(is_left_out, -problem.traits.connections[room] / problem.costs[room])[0]]] = True
+        room = room[ranked(is_left_out, -problem.traits.connections[room] / costs[room])]
+        fits = budget.holds(mask.sum() + 1 + np.arange(len(room)), costs[mask].sum() + costs[room].cumsum())
+        mask[room[fits]] = True
     return mask
 
 
-def prefixes(problem: Problem, order: Ints) -> Bools:
-    """(len(order) + 1, candidates): none of `order`, its first, its first two, and so on."""
+def prefixes(problem: Problem, order: Ints, counts: Ints | None = None) -> Bools:
+    """(counts, candidates): the first so many of `order`. By default none, its first, its first two, and so on."""
     position = np.full(problem.size, len(order))
     position[order] = np.arange(len(order))
-    return np.asarray(position < np.arange(len(order) + 1)[:, None])
+    return np.asarray(position < (np.arange(len(order) + 1) if counts is None else counts)[:, None])

@@ -15,6 +15,7 @@ from omep.search.redundancy import LossOfMeter
 from omep.search.run import Run
 
 COST_TOLERANCE = 1e-9  # relative: sums of costs that differ by less are equal
+SECONDS_OF_WORK = 5e-8  # of `Evaluator.work`, roughly
 _LARGE = 5_000_000
 _SITES_FOR_WINDOWS, _METERS_FOR_WINDOWS = 600, 12
 _HUGE = 30_000  # as `Evaluator.work`
@@ -28,13 +29,15 @@ class Budget:
     count: float = math.inf
     cost: float = math.inf
 
+    def holds(self, counts: Ints, spent: Floats) -> Bools:
+        return np.asarray((counts <= self.count) & (spent <= self.cost * (1 + COST_TOLERANCE)))
+
     def allows(self, masks: Bools, costs: Floats) -> Bools:
-        return np.asarray((masks.sum(axis=-1) <= self.count) & (masks @ costs <= self.cost * (1 + COST_TOLERANCE)))
+        return self.holds(masks.sum(axis=-1), masks @ costs)
 
     def room(self, mask: Bools, costs: Floats) -> Ints:
         """The candidates that could join `mask`."""
-        affordable = costs[mask].sum() + costs <= self.cost * (1 + COST_TOLERANCE)
-        return np.flatnonzero(~mask & affordable & (mask.sum() < self.count))
+        return np.flatnonzero(~mask & self.holds(mask.sum() + 1, costs[mask].sum() + costs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +128,22 @@ class Problem:
 
     def ratio(self, mask: Bools) -> float:
         return float(self.scores(mask).ratio[0])
+
+    def ratios_over(self, mask: Bools, level: float) -> Floats:
+        """As `Held.ratios_over`."""
+        if isinstance(self.evaluator, LossOfMeter):
+            return self.evaluator.ratios_over(mask, level)
+        return np.asarray(self.evaluator.ratios(mask[None])[0])
+
+    def meets(self, mask: Bools, level: float) -> bool:
+        if self.is_large and isinstance(self.evaluator, LossOfMeter):
+            self.run.evaluations += 1
+            return bool(self.ratios_over(mask, level).max(initial=0.0) <= level)
+        return self.ratio(mask) <= level
+
+    def seconds_for(self, mask: Bools) -> float:
+        """About how long it takes to score such a placement among others. It is an estimate, and reads no clock."""
+        return SECONDS_OF_WORK * self.work_of(mask)
 
     def value(self, scores: Scores) -> Floats:
         """The objective under a budget."""

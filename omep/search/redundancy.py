@@ -1,11 +1,13 @@
 """Scores that hold whichever one meter fails."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from omep.arrays import Bools, Floats, Ints
 from omep.scoring import Evaluator, Held, Locality, Scores, Tangents, Window, with_each
@@ -15,7 +17,7 @@ _Result = TypeVar("_Result")
 
 _TYPICAL_METERS = 8
 _MOST_ENTRIES = 2**25
-_GROUPS = 31
+_GROUPED_FROM, _MOST_GROUPS = 64, 31  # meters, and groups of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +74,7 @@ class LossOfMeter:
 
     def _worst(self, figures: Callable[[Bools], Floats], masks: Bools) -> Floats:
         def of_one(mask: Bools) -> Floats:
-            cases = self.cases(mask[None])[0]
-            pieces = np.array_split(cases, 1 + cases.size // _MOST_ENTRIES * 8)
+            pieces = _pieces(self.cases(mask[None])[0], self.intact.candidates)
             return np.asarray(np.max([figures(some).max(axis=0, initial=0.0) for some in pieces], axis=0))
 
         worst = [of_one(mask) for mask in masks]
@@ -97,11 +98,28 @@ class LossOfMeter:
         intact = self.intact.locality()
         return None if intact is None else _LossLocality(self, intact)
 
-    def surely_meets(self, mask: Bools) -> bool:
-        """A quick test that can only say yes: the targets are met even if whole groups of meters fail."""
+    def ratios_over(self, mask: Bools, level: float) -> Floats:
+        """Upper bounds on the ratios, which are over `level` only where the ratios are.
+
+        Many meters first fail in whole groups, of two kinds. A meter then fails alone only if both its groups take the
+        same target over the level.
+        """
         whole = np.append(mask, np.ones(self.installed, dtype=bool))
-        masks = whole & (whole.cumsum() % _GROUPS != np.arange(_GROUPS)[:, None])
-        return bool(self.intact.scores(masks).ratio.max() <= 1.0)
+        meters = np.flatnonzero(whole)
+        if len(meters) < _GROUPED_FROM:
+            return np.asarray(self.ratios(mask[None])[0])
+        fewer = min(math.isqrt(len(meters)), _MOST_GROUPS)
+        counts, intact = (fewer, fewer + 1), self.intact.ratios(whole[None])[0]
+        one, other = (self.intact.ratios(whole & (whole.cumsum() % n != np.arange(n)[:, None])) for n in counts)
+        bound = np.minimum(one.max(axis=0), other.max(axis=0))
+        is_open = (intact <= level) & (bound > level)
+        fail_together = (one[:, is_open] > level).astype(np.float32) @ (other[:, is_open] > level).T > 0
+        suspects = meters[fail_together[tuple((1 + np.arange(len(meters))) % n for n in counts)]]
+        bound[is_open] = level
+        for some in _pieces(suspects, len(whole)):
+            alone = self.intact.ratios(with_each(whole, some, False)).max(axis=0, initial=0.0)
+            bound[is_open] = np.maximum(bound, alone)[is_open]
+        return np.asarray(bound)
 
     def on_threads(self, jobs: int) -> "LossOfMeter":
         return LossOfMeter(self.intact.on_threads(jobs), self.installed)
@@ -119,7 +137,7 @@ class LossOfMeter:
 
 @dataclass(frozen=True, eq=False)
 class _LossLocality:
-    """A window sees the loss of its own meters only, so it can be too hopeful. The held ratios are exact."""
+    """A window sees the loss of its own meters only, so it can be too hopeful. The held ratios are not."""
 
     loss: LossOfMeter
     intact: Locality
@@ -153,9 +171,8 @@ class _LossHeld:
     mask: Bools
     intact: Held
 
-    @cached_property
-    def ratios(self) -> Floats:
-        return np.asarray(self.locality.loss.ratios(self.mask[None])[0])
+    def ratios_over(self, level: float) -> Floats:
+        return self.locality.loss.ratios_over(self.mask, level)
 
     def window(self, candidates: Ints, targets: Ints | None = None) -> "_LossWindow":
         near = self.locality.intact.around_candidate(candidates[0], len(candidates)) if len(candidates) else candidates
@@ -179,6 +196,11 @@ class _LossWindow:
     def ratios(self, masks: Bools) -> Floats:
         cases, first = _cases(masks, self.installed)
         return np.asarray(np.maximum.reduceat(self.intact.ratios(cases), first))
+
+
+def _pieces(cases: NDArray[Any], candidates: int) -> list[NDArray[Any]]:
+    """Few enough cases at a time that their ratios fit the memory."""
+    return np.array_split(cases, 1 + len(cases) * candidates // _MOST_ENTRIES * 8)
 
 
 def _cases(masks: Bools, installed: int) -> tuple[Bools, Ints]:

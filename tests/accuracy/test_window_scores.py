@@ -36,8 +36,9 @@ def test_a_window_scores_as_the_whole_grid_does(name, share):
     evaluator, rng = evaluator_of(name), np.random.default_rng(0)
     locality, mask = evaluator.locality(), rng.random(evaluator.candidates) < share
     held = locality.held(mask)
-    assert held.ratios == pytest.approx(evaluator.ratios(mask[None])[0], rel=1e-9)
-    for target in rng.choice(len(held.ratios), 4):
+    ratios = held.ratios_over(1.0)
+    assert ratios == pytest.approx(evaluator.ratios(mask[None])[0], rel=1e-9)
+    for target in rng.choice(len(ratios), 4):
         near, inner = locality.around_target(target, int(rng.integers(4, 20)))
         assert target in inner
         scattered = rng.choice(evaluator.candidates, 3, replace=False)

@@ -133,3 +133,23 @@ def test_without_any_time_the_first_plan_is_still_a_greedy_one():
     assert plan.meets_targets
     assert plan.stopped == "time limit"
     assert plan.count < study.plan(method="best-connected").count
+
+
+def test_meters_that_fail_in_groups_show_the_same_targets_as_each_alone(monkeypatch):
+    monkeypatch.setattr("omep.search.redundancy._GROUPED_FROM", 4)
+    loss = omep.Study(random_grid(0, buses=40), survive_loss=1, existing=["5"])._model.searched
+    for share in (0.3, 0.6, 1.0):
+        mask = np.random.default_rng(0).random(loss.candidates) < share
+        exact = loss.ratios(mask[None])[0]
+        for level in np.quantile(exact, [0.2, 0.8, 1.0]) * (1 + 1e-6):
+            bound = loss.ratios_over(mask, level)
+            assert np.array_equal(bound > level, exact > level)
+            assert (bound >= exact * (1 - 1e-9)).all()
+
+
+def test_a_front_with_little_time_has_few_plans_over_its_whole_range():
+    study, masks, ratios = enumerated("plain", 0)
+    curve = study.front(max_meters=8, time_limit=1e-9).curve
+    assert [point.count for point in curve] == [0, 4, 8]
+    for point in curve:
+        assert point.ratio_bound <= ratios[masks.sum(axis=1) == point.count].min() <= point.target_ratio * (1 + 1e-9)

@@ -13,6 +13,7 @@ from omep.arrays import Bools
 from omep.search.exact.prover import Allowance, Prover
 from omep.search.local import RATIO_TOLERANCE, improved
 from omep.search.problem import COST_TOLERANCE, Budget, Outcome, Problem
+from omep.search.redundancy import LossOfMeter
 
 _PROOF_SHARE = 0.7  # of the time; the rest is kept for a bound, in case the proof does not close
 _BOUND_TOLERANCE = 1.005
@@ -29,18 +30,18 @@ class BudgetProver:
         weighed = replace(problem, costs=np.ones(problem.size)) if self._by_count else problem
         self._parts = [(own, replace(part, part=None)) for own, part in weighed.split()]
         self._provers = [Prover(part, part.nothing(), math.inf, self._limit(problem.budget)) for _, part in self._parts]
-        self.floor = problem.ratio(~problem.nothing())
+        self.floor = _floor(problem)
 
     def best(self, plan: Bools, budget: Budget, allowance: Allowance) -> Outcome:
         """Improve `plan` until it is proven or the allowance is over."""
         problem = self._problem.within(budget)
         while True:
-            level = problem.ratio(plan) * (1 - RATIO_TOLERANCE)
-            answer = self.meeting(level, plan, budget, allowance)
+            ratio = problem.ratio(plan)
+            answer = self.meeting(ratio * (1 - RATIO_TOLERANCE), plan, budget, allowance)
             if isinstance(answer, np.ndarray):
                 plan = improved(problem, answer)
             else:
-                return Outcome(plan, self.floor) if answer is None else Outcome(plan, problem.ratio(plan), proven=True)
+                return Outcome(plan, self.floor) if answer is None else Outcome(plan, ratio, proven=True)
 
     def meeting(self, level: float, start: Bools, budget: Budget, allowance: Allowance) -> Bools | bool | None:
         """A plan within the budget that meets `level`; False if there is none; None if the allowance ends first."""
@@ -49,6 +50,8 @@ class BudgetProver:
         limit = self._limit(budget) * (1 + COST_TOLERANCE)
         if allowance.is_over():
             return None
+        if self._problem.is_large and not self._problem.meets(~self._problem.nothing(), level):
+            return False
         for (own, _), prover in zip(self._parts, self._provers, strict=True):
             prover.tighten(level, start[own])
         while True:
@@ -71,6 +74,14 @@ class BudgetProver:
         for (own, _), prover in zip(self._parts, self._provers, strict=True):
             mask[own] = prover.best
         return mask
+
+
+def _floor(problem: Problem) -> float:
+    """No plan has a lower ratio. On a large grid, the loss of each of all candidates would take too long to score."""
+    if problem.is_large and isinstance(problem.evaluator, LossOfMeter):
+        intact = problem.evaluator.intact
+        return float(intact.scores(np.ones((1, intact.candidates), dtype=bool)).ratio[0])
+    return problem.ratio(~problem.nothing())
 
 
 def prove_best(problem: Problem, plan: Bools) -> Outcome:

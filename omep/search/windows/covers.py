@@ -54,7 +54,7 @@ class CoverFinder:
     def covers(self, mask: Bools, level: float, seed: int) -> list[Cut]:
         """Covers that `mask` breaks. A zone whose targets do not fail in its window gets a larger one."""
         problem, level = self._problem, level * (1 + _SAFETY)
-        ratios, whole = problem.evaluator.ratios(mask[None])[0], np.append(mask, self._installed)
+        ratios, whole = problem.ratios_over(mask, level), np.append(mask, self._installed)
         failing = np.random.default_rng(seed).permutation(np.flatnonzero(ratios > level))
         size, covers = first_size(problem), list[_Cover]()
         room = _LARGER_WINDOWS * math.isqrt(size * len(whole))

@@ -22,12 +22,13 @@ def window_steps(problem: Problem, mask: Bools, allowed: Bools, level: float) ->
     """
     assert problem.locality is not None
     mask, held = mask.copy(), problem.locality.held(mask)
-    sizes = np.full(len(held.ratios), first_size(problem))
+    ratios = held.ratios_over(level)
+    sizes = np.full(len(ratios), first_size(problem))
     while not problem.run.interrupted():
-        failing = np.flatnonzero((held.ratios > level) & (sizes <= GROWTH * problem.size))
+        failing = np.flatnonzero((ratios > level) & (sizes <= GROWTH * problem.size))
         if not len(failing):
             return
-        some = zones(problem.locality, failing[ranked(-held.ratios[failing])], sizes, 1 + int(mask.sum()) // 2)
+        some = zones(problem.locality, failing[ranked(-ratios[failing])], sizes, 1 + int(mask.sum()) // 2)
         propose, proposed = partial(_proposed, problem, held, mask, allowed, level), []
         for zone, steps in zip(some, problem.locality.each(propose, some), strict=True):
             problem.run.evaluations += len(zone.candidates) * max(1, len(steps))
@@ -40,6 +41,7 @@ def window_steps(problem: Problem, mask: Bools, allowed: Bools, level: float) ->
                 mask[candidate] = True
                 yield candidate
         held = problem.locality.held(mask)
+        ratios = held.ratios_over(level)
 
 
 def _hub(problem: Problem, mask: Bools, allowed: Bools, level: float, to_beat: float) -> list[tuple[float, int]]:

@@ -18,8 +18,9 @@ def swapped(problem: Problem, mask: Bools, pool: Pool, level: float, size: int, 
     """A placement that costs no more than `mask`, and mostly has fewer targets over `level`."""
     assert problem.locality is not None
     held, mask = problem.locality.held(mask), mask.copy()
-    failing = np.flatnonzero(held.ratios > level)
-    some = zones(problem.locality, failing[ranked(-held.ratios[failing])], np.full(len(held.ratios), size))
+    ratios = held.ratios_over(level)
+    failing = np.flatnonzero(ratios > level)
+    some = zones(problem.locality, failing[ranked(-ratios[failing])], np.full(len(ratios), size))
     search = partial(_in_zone, problem, held, mask.copy(), pool, pool.lacking(mask), level, seed)
     is_changed = problem.nothing()
     for _, (change, evaluations) in in_time(problem, search, [zone for zone in some if len(zone.candidates)]):
