@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from omep.accuracy.rows import scaled
 from omep.arrays import Complexes, Floats, Ints, Sparse
 from omep.grid.model import NO_BRANCH, Grid
 
@@ -34,14 +35,13 @@ class BranchErrors:
     @property
     def charging(self) -> Sparse:
         """(terminals, terminals): the uncertain lines' shunts."""
-        is_line = sparse.diags_array(1.0 * (np.diff(self.series.indptr) > 0))
-        return sparse.csr_array(is_line @ self.admittance - self.series)
+        return scaled(self.admittance, np.diff(self.series.indptr) > 0) - self.series
 
     def spread(self, voltage: Complexes) -> Sparse:
         """Complex (terminals, errors): the stray currents at one σ of each error, for these terminal voltages."""
-        by_part = sparse.diags_array(self.drop @ (self.series @ voltage)) @ self.on_impedance
-        turned = sparse.diags_array(self.admittance @ voltage) + self.admittance @ sparse.diags_array(voltage)
-        return sparse.csr_array(by_part[: len(voltage)] + by_part[len(voltage) :] + turned @ self.on_ratio)
+        by_part = scaled(self.on_impedance, self.drop @ (self.series @ voltage))
+        turned = scaled(self.on_ratio, self.admittance @ voltage) + self.admittance @ scaled(self.on_ratio, voltage)
+        return sparse.csr_array(by_part[: len(voltage)] + by_part[len(voltage) :] + turned)
 
 
 def branch_errors(grid: Grid, sigma: Floats) -> BranchErrors:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from typing import TypeVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from omep.accuracy.locality import GridLocality
 from omep.accuracy.radial.evaluator import RadialEvaluator
 from omep.accuracy.radial.lanes import LANES
 from omep.accuracy.tangents import island_tangents, sparse_variances, variance_by_cause
-from omep.arrays import Bools, Floats, Ints
+from omep.arrays import Bools, Floats, Ints, distinct
 from omep.scoring import Scores, Tangents
 
 _Result = TypeVar("_Result")
@@ -47,7 +47,7 @@ class GridEvaluator:
     def target_count(self) -> int:
         return sum(len(block.targets) for block in self.blocks)
 
-    @property
+    @cached_property
     def work(self) -> int:
         return sum(block.evaluator.work for block in self.blocks)
 
@@ -135,11 +135,17 @@ class GridEvaluator:
 
     def _owners(self, targets: Ints) -> Iterator[tuple[Block, Ints, Ints]]:
         """Each block with some of `targets`, their positions in `targets`, and their numbers in the block."""
-        for block in self.blocks:
-            local = np.minimum(np.searchsorted(block.targets, targets), len(block.targets) - 1)
-            own = np.flatnonzero(block.targets[local] == targets)
-            if len(own):
-                yield block, own, local[own]
+        owner = self._block_of_target[targets]
+        for index in distinct(owner).tolist():
+            block, own = self.blocks[index], np.flatnonzero(owner == index)
+            yield block, own, np.searchsorted(block.targets, targets[own])
+
+    @cached_property
+    def _block_of_target(self) -> Ints:
+        owner = np.empty(self.target_count, dtype=np.int64)
+        for index, block in enumerate(self.blocks):
+            owner[block.targets] = index
+        return owner
 
     def _paired_variances(self, block: Block, masks: Bools, targets: Ints) -> Floats:
         def pick(part: slice) -> Floats:

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from omep.accuracy.branch_errors import branch_errors
-from omep.accuracy.rows import as_real, pairs, real_columns
+from omep.accuracy.rows import as_real, pairs, real_columns, scaled
 from omep.accuracy.uncertainty import Uncertainty
 from omep.arrays import Floats, Ints, Sparse, distinct
 from omep.grid.model import Grid
@@ -94,13 +94,27 @@ class LinearNetwork:
         return {name: value for name, value in self.__dict__.items() if name != "_factors"}
 
     @cached_property
+    def other_end(self) -> Ints:
+        """In a grid of two-ports: the node at the far end of each terminal's."""
+        row, column = self.admittance.nonzero()
+        other = self.terminal_node.copy()
+        other[row[row != column]] = self.terminal_node[column[row != column]]
+        return other
+
+    @cached_property
     def _incidence(self) -> Sparse:
-        return sparse.eye_array(self.nodes, format="csr")[self.terminal_node]
+        count = len(self.terminal_node)
+        return sparse.csr_array((np.ones(count), self.terminal_node.copy(), np.arange(count + 1)), (count, self.nodes))
+
+    @cached_property
+    def by_node_voltage(self) -> Sparse:
+        """Complex (terminals, nodes): i as a function of v."""
+        return self.admittance @ self._incidence
 
     @cached_property
     def outputs(self) -> tuple[Sparse, Sparse]:
         """The deviation as a function of v and of w."""
-        currents = as_real(self.admittance @ self._incidence)
+        currents = as_real(self.by_node_voltage)
         by_voltage = sparse.vstack([sparse.eye_array(2 * self.nodes), currents, self.load_response], format="csr")
         by_error = [
             sparse.csr_array((2 * self.nodes, self.errors)),
@@ -114,11 +128,10 @@ class LinearNetwork:
         """J and B of J v = B w."""
         is_source = np.zeros(2 * self.nodes)
         is_source[pairs(self.source_nodes)] = 1.0
-        balance = sparse.diags_array(1.0 - is_source)
         passive = as_real(self._incidence.T @ self.admittance @ self._incidence + self.shunt)
-        jacobian = balance @ (passive + self.load_response) + sparse.diags_array(is_source)
+        jacobian = scaled(passive + self.load_response, 1.0 - is_source) + sparse.diags_array(is_source)
         drawn = self.load_spread + real_columns(self._incidence.T @ self.terminal_spread)
-        return jacobian.tocsc(), (self.source_spread - balance @ drawn).tocsr()
+        return jacobian.tocsc(), (self.source_spread - scaled(drawn, 1.0 - is_source)).tocsr()
 
     @cached_property
     def _factors(self) -> Any:
@@ -130,30 +143,34 @@ def linearize(grid: Grid, uncertainty: Uncertainty) -> LinearNetwork:
     injections, sources = grid.injections, grid.sources
     legs = grid.nodes.across(injections.node, injections.return_node)
     across = legs @ grid.nodes.voltage
-    conjugation = sparse.diags_array(np.tile([1.0, -1.0], len(grid.nodes.site)))
-    response = as_real(legs.T @ sparse.diags_array(-(injections.power / across**2).conj()) @ legs) @ conjugation
+    at_ends, conjugation = legs.T.tocsr(), np.tile([1.0, -1.0], len(grid.nodes.site))
+    response = as_real(at_ends @ scaled(legs, -(injections.power / across**2).conj()))
 
-    loads = legs.T @ (sparse.diags_array(1 / across) @ uncertainty.leg_spread(grid)).conj()
+    loads = at_ends @ scaled(uncertainty.leg_spread(grid), 1 / across).conj()
     levels = (uncertainty.source_voltage * grid.nodes.voltage[sources.node], (sources.node, sources.source))
     held = sparse.csr_array(levels, shape=(len(grid.nodes.site), len(sources.ids)))
     branches = branch_errors(grid, uncertainty.branch_sigmas(grid))
     strays = branches.spread(grid.nodes.voltage[grid.terminals.node])
-    spread = sparse.block_diag([sparse.hstack([loads, held]), strays], format="csr")
     cause = np.concatenate(
         [np.repeat([0, 1], [loads.shape[1], held.shape[1]]), 2 + grid.branches.is_transformer[branches.branch]]
     )
-    at_nodes, at_terminals = spread[: held.shape[0]], spread[held.shape[0] :]
-    at_terminals.eliminate_zeros()
+
+    def among_all(own: Sparse, first: int) -> Sparse:
+        """With a column for every error."""
+        wide = sparse.csr_array((own.data, own.indices + first, own.indptr), shape=(own.shape[0], len(cause)))
+        wide.eliminate_zeros()
+        return wide
+
     return LinearNetwork(
         site=grid.nodes.site,
         terminal_node=grid.terminals.node,
         admittance=sparse.csr_array(grid.terminals.admittance),
         shunt=sparse.csr_array(grid.nodes.shunt),
-        load_response=response.tocsr(),
-        load_spread=real_columns(at_nodes @ sparse.diags_array(1.0 * (cause == 0))),
+        load_response=scaled(response, columns=conjugation),
+        load_spread=real_columns(among_all(loads, 0)),
         source_nodes=sources.node,
-        source_spread=real_columns(at_nodes @ sparse.diags_array(1.0 * (cause == 1))),
-        terminal_spread=at_terminals,
+        source_spread=real_columns(among_all(held, loads.shape[1])),
+        terminal_spread=among_all(strays, len(cause) - branches.count),
         charging=branches.charging,
         cause=cause,
     )

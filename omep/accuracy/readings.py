@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias, get_args
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,11 +37,7 @@ class Readings:
 
     def rows(self, quantities: Quantities) -> Rows:
         """The readings' rows, divided by their σ."""
-        groups = []
-        for quantity in get_args(Quantity):
-            own = np.flatnonzero(self.quantity == quantity)
-            groups.append(Rows(quantities.rows(quantity, self.point[own], self.sigma[own]), own))
-        return Rows(Rows.stacked(groups).matrix, self.owner)
+        return Rows(quantities.mixed_rows(self.quantity, self.point, self.sigma), self.owner)
 
 
 def readings_of(

@@ -4,10 +4,13 @@ The deviation is a vector of phasors: the node voltages, the currents into the t
 loads and generators of each node draw together. As reals, each phasor is a pair (real, imaginary).
 """
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from omep.arrays import Bools, Complexes, Floats, Ints, Sparse
@@ -55,26 +58,31 @@ class Quantities:
 
         An angle's row is scaled by the phasor's magnitude, so that it exists for a phasor of zero.
         """
-        turn = -1j if quantity in ("va", "ia", "q") else 1 + 0j
-        if quantity in ("v", "va"):
-            return self._of_voltage(points, turn * _against(self.voltage[points]) / unit)
-        if quantity in ("i", "ia"):
-            return self._real_part(len(self.voltage) + points, turn * _against(self.current[points]) / unit)
+        return self.mixed_rows(np.full(len(points), quantity), points, unit)
+
+    def mixed_rows(self, quantity: NDArray[np.str_], points: Ints, unit: Floats) -> Sparse:
+        """As `rows`, with a quantity for each point. A row is the real part of a sum of up to three phasors."""
+        is_voltage, is_current, is_turned = (
+            reduce(operator.or_, (quantity == name for name in names))
+            for names in (("v", "va"), ("i", "ia"), ("va", "ia", "q"))
+        )
+        turn, is_flow = np.where(is_turned, -1j, 1 + 0j), ~is_voltage
+        flows, nodes = points[is_flow], points.copy()
+        nodes[is_flow] = self.flow_node[flows]
+        voltage, current, reference = self.voltage[nodes], np.zeros(len(points), complex), self._reference[nodes]
+        current[is_flow] = self.current[flows]
+        against = turn * _against(np.where(is_voltage, voltage, current))
         # ΔS = conj(I) ΔV + V conj(ΔI)
-        nodes = self.flow_node[points]
-        by_voltage = self._of_voltage(nodes, np.asarray(turn * self.current[points].conj() / unit))
-        return by_voltage + self._real_part(len(self.voltage) + points, (turn * self.voltage[nodes]).conj() / unit)
-
-    def _of_voltage(self, nodes: Ints, factor: Complexes) -> Sparse:
-        reference = self._reference[nodes]
-        against = self._real_part(np.where(reference == GROUND, nodes, reference), factor * (reference != GROUND))
-        return self._real_part(nodes, factor) - against
-
-    def _real_part(self, phasors: Ints, factor: Complexes) -> Sparse:
-        """Re(factor · phasor)."""
-        values = np.column_stack([factor.real, -factor.imag]).ravel()
-        shape = (len(phasors), 2 * (len(self.voltage) + len(self.current)))
-        return sparse.csr_array((values, pairs(phasors), np.arange(0, len(values) + 1, 2)), shape=shape)
+        on_voltage = np.where(is_voltage, against, turn * current.conj()) / unit
+        on_current = np.where(is_current, against, (turn * voltage).conj()) / unit
+        used = np.column_stack([~is_current, ~is_current & (reference != GROUND), is_flow])
+        phasors = np.column_stack([nodes, reference, len(self.voltage) + points])[used]
+        values = np.column_stack([on_voltage, -on_voltage, on_current])[used].conj().view(np.float64)
+        shape = (len(points), 2 * (len(self.voltage) + len(self.current)))
+        matrix = sparse.csr_array((values, pairs(phasors), np.append(0, 2 * used.sum(axis=1).cumsum())), shape=shape)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
 
 
 def drawn_current(grid: Grid) -> Complexes:
@@ -90,16 +98,37 @@ def pairs(phasors: Ints) -> Ints:
 
 def as_real(matrix: Sparse) -> Sparse:
     """The real matrix that does to pairs what a complex one does to phasors."""
-    quarter_turn = np.array([[0.0, -1.0], [1.0, 0.0]])
-    return sparse.csr_array(sparse.kron(matrix.real, np.eye(2)) + sparse.kron(matrix.imag, quarter_turn))
+    matrix = matrix.tocsr()
+    values = np.column_stack([matrix.data, 1j * matrix.data]).ravel()
+    return _in_pairs(values, pairs(matrix.indices), 2 * matrix.indptr, 2 * matrix.shape[1])
 
 
 def real_columns(matrix: Sparse) -> Sparse:
     """A complex matrix that acts on real numbers, with its results as pairs."""
-    count = matrix.shape[0]
-    real = sparse.vstack([matrix.real, matrix.imag], format="csr")[np.arange(2 * count).reshape(2, count).T.ravel()]
-    real.eliminate_zeros()
-    return real
+    matrix = matrix.tocsr()
+    return _in_pairs(matrix.data, matrix.indices, matrix.indptr, matrix.shape[1])
+
+
+def _in_pairs(values: Complexes, columns: Ints, start: Ints, width: int) -> Sparse:
+    """Each compressed row becomes two: its real part, and its imaginary part."""
+    counts = np.diff(start)
+    real = np.arange(len(values)) + np.repeat(start[:-1], counts)
+    at = np.concatenate([real, real + np.repeat(counts, counts)])
+    data, indices = np.empty(len(at)), np.empty(len(at), dtype=np.int64)
+    data[at], indices[at] = np.concatenate([values.real, values.imag]), np.concatenate([columns, columns])
+    matrix = sparse.csr_array((data, indices, np.append(0, np.repeat(counts, 2).cumsum())), (2 * len(counts), width))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def scaled(matrix: Sparse, rows: ArrayLike = 1.0, columns: ArrayLike = 1.0) -> Sparse:
+    """diag(rows) · matrix · diag(columns), without the fixed cost of sparse products."""
+    matrix = matrix.tocsr()
+    by_row = np.repeat(np.broadcast_to(rows, matrix.shape[0]), np.diff(matrix.indptr))
+    values = by_row * matrix.data * np.broadcast_to(columns, matrix.shape[1])[matrix.indices]
+    product = sparse.csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    product.eliminate_zeros()
+    return product
 
 
 def _against(phasors: Complexes) -> Complexes:

@@ -16,12 +16,11 @@ from omep.accuracy.readings import Instrument, Readings, readings_of
 from omep.accuracy.rows import Quantities, Rows
 from omep.accuracy.uncertainty import Uncertainty
 from omep.arrays import Bools, Floats, Ints, distinct
-from omep.grid.model import Grid, Quantity
+from omep.grid.model import Grid
 from omep.grid.topology import topology
 
 _DIRECTION_SIGMAS = 3.0
 _NO_CURRENT = 1e-7  # what rounding leaves in an open line's end
-_PARTS: tuple[Quantity, ...] = ("i", "ia")
 
 
 class LinearState:
@@ -91,9 +90,7 @@ class LinearState:
         size, count = np.abs(self.quantities.current[flows]), 2 * len(flows)
         if not count:
             return size > 0, size
-        matrix = sparse.vstack(
-            [self.quantities.rows(part, flows, np.ones(len(flows))) for part in _PARTS], format="csr"
-        )
+        matrix = self.quantities.mixed_rows(np.repeat(["i", "ia"], len(flows)), np.tile(flows, 2), np.ones(count))
         parts = Targets(Rows(matrix, np.arange(count)), np.zeros(count, dtype=bool), np.ones(count))
         along, across = self._evaluator(parts, (), ()).errors(np.zeros((1, 0), dtype=bool)).reshape(2, -1)
         return turning(size, along, across)

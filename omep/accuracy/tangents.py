@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from omep.accuracy.island import Island
 from omep.accuracy.network import CAUSES
+from omep.accuracy.rows import scaled
 from omep.arrays import Floats, Ints, Sparse
 from omep.scoring import Tangents
 
@@ -88,26 +89,35 @@ def _likeliest(island: Island, shares: Floats, rows: Sparse, samples: int = 0) -
         return island.solver.likeliest(shares, rows, samples)
     network = island.network
     weight = np.sqrt(np.append(shares, 1.0)[island.readings.owner])
-    readings = sparse.diags_array(weight[weight > 0]) @ island.readings.matrix[weight > 0]
+    readings = scaled(island.readings.matrix, weight)[weight > 0]
     by_voltage, by_error = network.outputs
-    jacobian, spread = (_EQUATION_WEIGHT * matrix for matrix in network.equations)
-    on_v, on_w = readings @ by_voltage, readings @ by_error
-    system = sparse.block_array(
-        [
-            [sparse.eye_array(network.errors), None, on_w.T, -spread.T],
-            [None, None, on_v.T, jacobian.T],
-            [on_w, on_v, -sparse.eye_array(readings.shape[0]), None],
-            [-spread, jacobian, None, None],
-        ],
-        format="csc",
+    jacobian, spread = network.equations
+    # Where the voltages, the residuals and the multipliers start. The errors come first.
+    voltages, residuals, multipliers, size = np.cumsum(
+        [network.errors, jacobian.shape[0], readings.shape[0], jacobian.shape[0]]
     )
-    wanted = np.zeros((system.shape[0], rows.shape[0]))
-    wanted[: network.errors + jacobian.shape[0]] = sparse.hstack([rows @ by_error, rows @ by_voltage]).T.toarray()
-    noise = np.zeros((system.shape[0], samples))
-    is_noisy = np.repeat(
-        [True, False, True, False], [network.errors, jacobian.shape[0], readings.shape[0], jacobian.shape[0]]
-    )
-    noise[is_noisy] = np.random.default_rng(0).standard_normal((is_noisy.sum(), samples))
+    below = [
+        _entries(readings @ by_error, residuals, 0, 1.0),
+        _entries(readings @ by_voltage, residuals, voltages, 1.0),
+        _entries(spread, multipliers, 0, -_EQUATION_WEIGHT),
+        _entries(jacobian, multipliers, voltages, _EQUATION_WEIGHT),
+    ]
+    row, column, value = map(np.concatenate, zip(*below, strict=True))
+    noisy = np.append(np.arange(voltages), np.arange(residuals, multipliers))
+    entries = np.concatenate([value, value, np.where(noisy < voltages, 1.0, -1.0)])
+    places = np.concatenate([row, column, noisy]), np.concatenate([column, row, noisy])
+    system = sparse.csc_array((entries, places), shape=(size, size))
+    wanted = np.zeros((size, rows.shape[0]))
+    wanted[:voltages], wanted[voltages:residuals] = (rows @ by_error).toarray().T, (rows @ by_voltage).toarray().T
+    noise = np.zeros((size, samples))
+    noise[noisy] = np.random.default_rng(0).standard_normal((len(noisy), samples))
     factors = splu(system, relax=1, panel_size=1)  # the factors are too sparse for supernodes
     solution = factors.solve(wanted)
     return np.hstack([solution, factors.solve(noise)])[: network.errors]
+
+
+def _entries(block: Sparse, first_row: int, first_column: int, factor: float) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and values of a compressed block within a larger matrix."""
+    slow, fast = np.repeat(np.arange(len(block.indptr) - 1), np.diff(block.indptr)), block.indices
+    row, column = (slow, fast) if block.format == "csr" else (fast, slow)
+    return first_row + row, first_column + column, factor * block.data

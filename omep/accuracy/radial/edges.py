@@ -20,6 +20,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from omep.accuracy.network import LinearNetwork
+from omep.accuracy.rows import scaled
 from omep.arrays import Bools, Complexes, Ints, Sparse
 
 _ROUNDING = 1e-9
@@ -90,12 +91,10 @@ def edges_of(network: LinearNetwork) -> Edges:
     impedance = np.where(depth > 0, -voltage_scale[parent] / (cp * current_scale), 0)
 
     far, near = at_child @ network.terminal_spread, _by_vertex(network, depth, is_far=False) @ network.terminal_spread
-    drawn = near - sparse.diags_array(pc / cc) @ far
-    drawn = sparse.diags_array(current_scale[parent]) @ drawn.multiply(abs(drawn) > _ROUNDING * abs(near))
-    dropped = sparse.diags_array(-voltage_scale[parent] / cp) @ far
-    return Edges(
-        parent, depth, voltage_scale, current_scale, impedance, shunt, np.arange(count), dropped.tocsr(), drawn.tocsr()
-    )
+    drawn = near - scaled(far, pc / cc)
+    drawn = scaled(drawn.multiply(abs(drawn) > _ROUNDING * abs(near)), current_scale[parent])
+    dropped = scaled(far, -voltage_scale[parent] / cp)
+    return Edges(parent, depth, voltage_scale, current_scale, impedance, shunt, np.arange(count), dropped, drawn)
 
 
 def _handed_down(values: list[Any], join: Callable[[Any, Any], Any], order: Ints, parent: Ints) -> list[Any]:
@@ -117,20 +116,12 @@ def are_parallel(network: LinearNetwork, depth: Ints) -> Bools:
     return np.asarray(_by_vertex(network, depth, is_far=True).sum(axis=1) > 1)
 
 
-def _other_end(network: LinearNetwork) -> Ints:
-    """The node at the far end of each terminal's two-port."""
-    row, column = network.admittance.nonzero()
-    other = network.terminal_node.copy()
-    other[row[row != column]] = network.terminal_node[column[row != column]]
-    return other
-
-
 def _joins_two_nodes(network: LinearNetwork) -> Bools:
     """False for the terminals of a branch whose ends are one site: it acts as a shunt."""
-    return np.asarray(_other_end(network) != network.terminal_node)
+    return np.asarray(network.other_end != network.terminal_node)
 
 
 def terminal_vertex(network: LinearNetwork, depth: Ints) -> Ints:
     """The deeper end of each terminal's two-port."""
-    near, far = network.terminal_node, _other_end(network)
+    near, far = network.terminal_node, network.other_end
     return np.where(depth[far] > depth[near], far, near)

@@ -5,6 +5,7 @@ errors. So each of some parallel branches keeps its own readings and target.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from omep.accuracy.radial.edges import Edges, are_parallel, edges_of, terminal_v
 from omep.accuracy.radial.joints import Joints
 from omep.accuracy.radial.kernel import Noise, Tree, VertexRows
 from omep.accuracy.radial.schedule import Schedule, closed_targets, reading_devices, schedule, target_weights
-from omep.accuracy.rows import Rows, real_columns
+from omep.accuracy.rows import Rows, real_columns, scaled
 from omep.arrays import Bools, Complexes, Floats, Ints, Sparse
 
 _LONGEST_TAPE, _STRETCH = 5_000, 256  # vertices
@@ -29,7 +30,7 @@ class _Local:
     vertex: Ints
     stage: Ints
     values: Floats  # (rows, 4): a and b
-    by_error: Sparse  # real (rows, errors), for the rows of a joint
+    by_error: Sparse  # real (rows, errors), for the rows of a joint. None without joints or without rows.
     owner: Ints
 
     def at(self, stage: int, plan: Schedule) -> tuple[Ints, Ints]:
@@ -53,12 +54,22 @@ class Trunk:
         )
         self.stage = has_errors * np.where(is_parallel, _JOINT, _UPPER)  # of the rows that depend on an edge's errors
 
+    @cached_property
+    def noise(self) -> Floats:
+        """(vertices, 12): the covariances of what each edge's errors drop and draw."""
+        dropped, drawn = real_columns(self.edges.dropped), real_columns(self.edges.drawn)
+        products = [
+            _diagonal_blocks(one @ other.T) for one, other in ((dropped, dropped), (dropped, drawn), (drawn, drawn))
+        ]
+        blocks = np.pad(np.hstack(products).reshape(-1, 12), ((0, len(self.drawn_nodes)), (0, 0)))
+        return np.asarray((blocks * (self.stage == _UPPER)[:, None])[self.plan.order])
+
 
 def flatten(island: Island, trunk: Trunk) -> tuple[Tree, Noise | None]:
     """The island must be a tree of single conductors with one source."""
     network, edges, plan, stage = island.network, trunk.edges, trunk.plan, trunk.stage
     (source,), count = network.source_nodes, len(plan.order)
-    readings, targets = (_local_rows(rows, network, edges, stage) for rows in (island.readings, island.targets.rows))
+    readings, targets = (_local_rows(rows, network, trunk) for rows in (island.readings, island.targets.rows))
 
     def rows(stage: int) -> VertexRows:
         (read, reading_start), (scored, target_start) = readings.at(stage, plan), targets.at(stage, plan)
@@ -79,14 +90,8 @@ def flatten(island: Island, trunk: Trunk) -> tuple[Tree, Noise | None]:
     )
     if not stage.any():
         return tree, None
-    dropped, drawn = real_columns(edges.dropped), real_columns(edges.drawn)
-    products = [
-        _diagonal_blocks(one @ other.T) for one, other in ((dropped, dropped), (dropped, drawn), (drawn, drawn))
-    ]
-    blocks = np.pad(np.hstack(products).reshape(-1, 12), ((0, count - network.nodes), (0, 0)))
-    blocks = (blocks * (stage == _UPPER)[:, None])[plan.order]
     joints = _joints(island, edges, plan, stage == _JOINT, readings, targets)
-    return tree, Noise(blocks, blocks[:, 8:].any(axis=1), rows(_UPPER), joints)
+    return tree, Noise(trunk.noise, trunk.noise[:, 8:].any(axis=1), rows(_UPPER), joints)
 
 
 def stretches(count: int) -> Ints:
@@ -110,7 +115,8 @@ def _joints(island: Island, edges: Edges, plan: Schedule, is_joint: Bools, readi
         steps = np.zeros((counts[place], 2, 2 * width[place]))  # a and β of each
         seen, settled, on_errors = steps[: -len(errors)], steps[-len(errors) :], slice(4, 4 + len(errors))
         seen[:, 0, :2], seen[:, 1, 2:4] = np.hsplit(np.vstack([own.values[which] for own, which in rows]), 2)
-        seen[:, 0, on_errors] = np.vstack([own.by_error[which][:, errors].toarray() for own, which in rows])
+        by_error = [own.by_error[which][:, errors].toarray() for own, which in rows if len(which)]
+        seen[:, 0, on_errors] = np.vstack([np.empty((0, len(errors))), *by_error])
         settled[:, 0, 2:4] = -real_columns(drawn)[:, errors].toarray().T
         settled[:, 1, :2] = real_columns(dropped)[:, errors].toarray().T
         settled[:, 1, on_errors] = -np.eye(len(errors))
@@ -133,35 +139,45 @@ def _own_blocks(network: LinearNetwork, edges: Edges) -> Floats:
     return np.block([[np.zeros_like(admittance), admittance.mT], [admittance, -covariance]])
 
 
-def _local_rows(rows: Rows, network: LinearNetwork, edges: Edges, edge_stage: Ints) -> _Local:
+def _local_rows(rows: Rows, network: LinearNetwork, trunk: Trunk) -> _Local:
     """A row stands at its deepest vertex. It takes the stage of the edge there if it depends on that edge's errors."""
-    if not len(rows.owner):
-        return _Local(rows.owner, rows.owner, np.empty((0, 4)), sparse.csr_array((0, network.errors)), rows.owner)
-    entries = (rows.matrix[:, 0::2] - 1j * rows.matrix[:, 1::2]).tocoo()  # a row is Re(entries · phasors)
+    matrix, edges, count = rows.matrix, trunk.edges, len(rows.owner)
+    if not count:
+        return _Local(rows.owner, rows.owner, np.empty((0, 4)), None, rows.owner)
+    # A row is the real part of the sum of factor · phasor.
+    factor, phasor = matrix.data * np.where(matrix.indices % 2, -1j, 1.0), matrix.indices // 2
+    row = np.repeat(np.arange(count), np.diff(matrix.indptr))
     of_terminal = terminal_vertex(network, edges.depth)
-    phasor_vertex = np.concatenate([np.arange(network.nodes), of_terminal, edges.load_vertex])
-    vertex = np.full(len(rows.owner), network.source_nodes[0])
-    by_depth = np.argsort(edges.depth[phasor_vertex[entries.col]], kind="stable")
-    vertex[entries.row[by_depth]] = phasor_vertex[entries.col[by_depth]]
+    at = np.concatenate([np.arange(network.nodes), of_terminal, edges.load_vertex])[phasor]
+    vertex, by_depth = np.full(count, network.source_nodes[0]), np.argsort(edges.depth[at], kind="stable")
+    vertex[row[by_depth]] = at[by_depth]
 
-    first_drawn, entries = network.nodes + len(network.terminal_node), entries.tocsr()
-    on_terminals = entries[:, network.nodes : first_drawn]
-    is_staged = (edge_stage[of_terminal] == _JOINT) | (network.terminal_node != of_terminal)
-    stage = edge_stage[vertex] * (abs(on_terminals) @ (1.0 * is_staged) > 0)
+    terminal = phasor - network.nodes
+    is_voltage, is_drawn = terminal < 0, terminal >= len(of_terminal)
+    own = ~is_voltage & ~is_drawn
+    start = np.append(0, np.bincount(row[own], minlength=count).cumsum())
+    on_terminals = sparse.csr_array((factor[own], terminal[own], start), shape=(count, len(of_terminal)))
+    on_terminals.sum_duplicates()
+    is_staged = (trunk.stage[of_terminal] == _JOINT) | (network.terminal_node != of_terminal)
+    stage = trunk.stage[vertex] * (np.bincount(row[own], is_staged[terminal[own]], count) > 0)
 
-    nodes = sparse.eye_array(network.nodes, format="csr")
-    by_voltage = sparse.vstack([nodes, network.admittance @ nodes[network.terminal_node]])
-    terms = (entries[:, :first_drawn] @ by_voltage).tocoo()
-    scaled = terms.data / edges.voltage_scale[terms.col]
-    on_own, on_parent = both = np.zeros((2, len(vertex)), dtype=complex)
-    np.add.at(both, (1 * (terms.col != vertex[terms.row]), terms.row), scaled)
+    terms = on_terminals @ network.by_node_voltage
+    term_row = np.append(row[is_voltage], np.repeat(np.arange(count), np.diff(terms.indptr)))
+    node = np.append(phasor[is_voltage], terms.indices)
+    weights = np.append(factor[is_voltage], terms.data) / edges.voltage_scale[node]
+    on_own, on_parent = _summed(term_row + count * (node != vertex[term_row]), weights, 2 * count).reshape(2, -1)
     on_current = np.where(stage == _LOWER, on_parent, -on_own) * edges.impedance[vertex]
-    on_current += entries[:, first_drawn:].sum(axis=1) / edges.current_scale[vertex]
+    on_current += _summed(row[is_drawn], factor[is_drawn], count) / edges.current_scale[vertex]
     values = np.column_stack([on_own + on_parent, on_current]).conj().view(np.float64)
 
-    dropped = edges.dropped[vertex * (stage == _JOINT)]
-    by_error = on_terminals @ network.terminal_spread + sparse.diags_array(on_parent) @ dropped
+    if _JOINT not in trunk.stage:
+        return _Local(vertex, stage, values, None, rows.owner)
+    by_error = on_terminals @ network.terminal_spread + scaled(edges.dropped[vertex * (stage == _JOINT)], on_parent)
     return _Local(vertex, stage, values, by_error.real.tocsr(), rows.owner)
+
+
+def _summed(at: Ints, values: Complexes, count: int) -> Complexes:
+    return np.asarray(np.bincount(at, values.real, count) + 1j * np.bincount(at, values.imag, count))
 
 
 def _rotations(factors: Complexes) -> Floats:
