@@ -91,7 +91,7 @@ def flatten(island: Island, trunk: Trunk) -> tuple[Tree, Noise | None]:
     if not stage.any():
         return tree, None
     joints = _joints(island, edges, plan, stage == _JOINT, readings, targets)
-    return tree, Noise(trunk.noise, trunk.noise[:, 8:].any(axis=1), rows(_UPPER), joints)
+    return tree, Noise(trunk.noise, np.asarray(trunk.noise[:, 8:].any(axis=1)), rows(_UPPER), joints)
 
 
 def stretches(count: int) -> Ints:
