@@ -162,6 +162,14 @@ def test_every_bad_row_is_named(tmp_path):
         assert any(f"row {row}" in line and words in line for line in str(raised.value).splitlines()), row
 
 
+def test_labels_keep_their_order_and_must_not_come_again():
+    steps = table("open line:5", "close line:32", "open line:27").assign(step=["isolate", "feed", "isolate"])
+    study = Study("case33bw")
+    assert [step.step for step in restore(study, steps[:2]).steps] == ["isolate", "feed"]
+    with pytest.raises(StudyError, match='"isolate" comes again'):
+        restore(study, steps)
+
+
 def test_the_command(omep, tmp_path):
     steps = tmp_path / "steps.csv"
     steps.write_text("Step;Action;Switch\n10;Close;line:32\n2;OPEN;line:5\n10;open;line:5\n", encoding="utf-8-sig")

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import pandas as pd
 from pandapower import pandapowerNet
 
 from omep.errors import GridError
@@ -83,7 +84,9 @@ class PandapowerNetwork:
         """The net in this state, with the user's indices."""
         limit_buses(self.name, len(self.net.get("bus", ())))
         refuse(self.name, self._faults)
-        net = _copy(self.net)
+        net = copy.copy(self.net)
+        for key, value in self.net.items():
+            net[key] = value.copy() if isinstance(value, pd.DataFrame) else copy.copy(value)
         if state is not None:
             apply_state(self.name, net, state)
             # What the state puts into service has not been checked yet.

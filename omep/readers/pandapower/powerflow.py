@@ -36,9 +36,12 @@ def run_power_flow(name: str, net: pandapowerNet) -> None:
     net["user_pf_options"] = {}
     net["ignored_pf_options"] = [key for key in ("distributed_slack", "tdpf") if given.get(key)]
     tolerance = _TOLERANCE_MVA
+    # The start that pandapower would choose. Finding it there takes a quarter of a small grid's power flow.
+    start = {"init_vm_pu": float(np.concatenate([net.ext_grid.vm_pu, net.gen.vm_pu]).mean())}
     for attempt in _ATTEMPTS:
+        own = options | attempt | (start if attempt["init"] == "auto" else {})
         try:
-            pandapower.runpp(net, numba=False, lightsim2grid=False, tolerance_mva=tolerance, **options, **attempt)
+            pandapower.runpp(net, numba=False, lightsim2grid=False, tolerance_mva=tolerance, **own)
         except pandapower.LoadflowNotConverged:
             tolerance = min(max(_TOLERANCE_MVA, _rounding_mva(net)), _LOOSEST_MVA)
             continue

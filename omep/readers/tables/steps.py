@@ -40,6 +40,11 @@ def read_steps(source: Any) -> tuple[list[StepRow], list[str]]:
             faults.append(f"{table.at(row)}: a tap needs a whole number in the column position.")
         elif action != "tap" and not math.isnan(position):
             faults.append(f'{table.at(row)}: only the action "tap" takes a position. Empty that cell.')
+        elif not are_numbers and label != labels[row - 1] and label in labels[:row]:
+            faults.append(
+                f'{table.at(row)}: step "{label}" comes again after another step. '
+                "Keep the rows of a step together, or give every step a whole number."
+            )
         else:
             step = int(label) if are_numbers else label
             rows.append(StepRow(table.at(row), step, action, element, int(position) if action == "tap" else None))
