@@ -1,11 +1,14 @@
 """Switching sequences and switching states of a `Study`."""
 
+import os
 from typing import Any
 
 from omep.api.study import At, Study, ids_in
 from omep.checking.options import CheckOptions, check_options
+from omep.errors import StudyError
 from omep.operation import reconfiguration, restoration
 from omep.options.faults import Faults
+from omep.options.values import is_frame
 from omep.readers.tables.steps import StepRow, read_steps
 from omep.results.switching import Reconfiguration, Restoration
 from omep.search.run import Progress
@@ -41,6 +44,8 @@ def restore(
     if isinstance(steps, Reconfiguration):
         rows = [StepRow(f"Step {own.step}", own.step, own.action, own.element, own.position) for own in steps.steps]
         faults.messages += [] if rows else ["This reconfiguration changes nothing, so it has no steps."]
+    elif not isinstance(steps, str | os.PathLike) and not is_frame(steps):
+        raise StudyError(f"steps is a {type(steps).__name__}. Give a path, a DataFrame or the result of reconfigure.")
     else:
         rows, faults.messages = read_steps(steps)
     asked = restoration.Asked(opened.scenario(options.scenario), options.normal_limits_pu, options.runs, time_limit)

@@ -70,7 +70,8 @@ def located(grid: Grid, given: Sequence[Measurement], full_scale: float = 0.0) -
     quantities = Quantities(grid)
     with_value = [own for own in given if math.isfinite(own.value)]
     rows = _rows(grid, quantities, with_value, full_scale)
-    notes = list(_left_out(given, [with_value[index] for index in np.setdiff1d(range(len(with_value)), rows.owner)]))
+    lost = [with_value[index] for index in np.setdiff1d(range(len(with_value)), rows.owner)]
+    notes = list(_left_out(given, lost, set(grid.dead_buses)))
     if not len(rows.owner):
         raise StudyError(
             f"There is no reading with a value for {grid.name}. Give a table with the columns quantity, bus and value, "
@@ -124,12 +125,13 @@ def _rows(grid: Grid, quantities: Quantities, given: Sequence[Measurement], full
     )
 
 
-def _left_out(given: Sequence[Measurement], lost: Sequence[Measurement]) -> Iterator[str]:
+def _left_out(given: Sequence[Measurement], lost: Sequence[Measurement], dead: set[str]) -> Iterator[str]:
     reasons = {
         "without a value": [own for own in given if not math.isfinite(own.value)],
         "of next to nothing at a bus with no load or generator, where omep takes exactly zero": [
-            own for own in lost if not own.branch
+            own for own in lost if not own.branch and own.bus not in dead
         ],
+        "at a bus without supply": [own for own in lost if not own.branch and own.bus in dead],
         "without a place in the grid": [own for own in lost if own.branch],
     }
     for reason, readings in reasons.items():

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from omep.arrays import Floats
+from omep.errors import counted, listing
 from omep.estimation.intervals import fitted_grid
 from omep.estimation.screened import ScreenedEstimate, screened_estimate
 from omep.grid.model import GROUND, Grid
@@ -21,7 +23,9 @@ class Correction:
 
     @property
     def notes(self) -> list[str]:
-        return self.estimate.notes
+        bad = dict.fromkeys(own.id for own in compress(self.estimate.placed.of_rows, ~self.estimate.is_trusted))
+        dropped = [f"Dropped {counted(len(bad), 'bad reading')}: {listing(bad, len(bad))}."] if bad else []
+        return [*dropped, *self.estimate.notes]
 
     @property
     def sigmas(self) -> Floats:

@@ -36,7 +36,9 @@ def reconfigure(
 ) -> Reconfiguration:
     start = study.start(scenario)
     with running(time_limit, progress) as run:
-        sections = Sections(start.gear, start.state, start.switches - in_parallel(start.gear), taps)
+        # What the scenario opens may be faulty, or under repair.
+        switches = start.switches.difference(start.state.open, in_parallel(start.gear))
+        sections = Sections(start.gear, start.state, switches, taps)
         exact, quick = start.exact_judge(sections), start.quick_judge(sections)
         best, tried = _best(sections, exact, quick, run, np.random.default_rng(request.seed), start.grid)
         if (grid := exact.grid(best)) is None:
@@ -49,6 +51,7 @@ def reconfigure(
 
     before, after = limits_in(study.options, start.grid), limits_in(study.options, grid)
     opened = {*sections.ids(best.opened), *start.state.open}
+    steps = tuple(_actions(sections, states, start.grid))
     return Reconfiguration(
         **provenance(study, request, *_warnings(start, sections, best, grid, taps)),
         open=tuple(own for own in start.grid.switchable if own in opened),
@@ -67,12 +70,12 @@ def reconfigure(
         seed=request.seed,
         stopped=run.stopped,
         violations=violations(after),
-        steps=tuple(_actions(sections, states, start.grid)),
+        steps=steps,
         storage=storage,
         scenario=start.scenario_of("reconfigured", sections, best),
         before=start.grid,
         after=grid,
-        places=dict(_places(start.gear, sections.ids(best.opened ^ sections.start.opened))),
+        places=dict(_places(start.gear, tuple(own.element for own in steps if own.position is None))),
     )
 
 
@@ -101,8 +104,11 @@ def _best(
 
 def _actions(sections: Sections, states: list[Setting], grid: Grid) -> Iterator[Action]:
     for step, (before, after) in enumerate(pairwise(states), start=1):
-        for action, switches in (("close", before.opened - after.opened), ("open", after.opened - before.opened)):
-            for element in sections.ids(switches):
+        closed = sections.ids(before.opened - after.opened)
+        # A line that is closed takes its switches along, unless they are named.
+        held = {own for own in after.opened if sections.gear.along.get(sections.switches[own].id) in closed}
+        for action, switches in (("close", closed), ("open", sections.ids(after.opened - before.opened | held))):
+            for element in switches:
                 yield Action(step=step, action=action, element=element, name=grid.switchable[element])
         for element, position in sorted(sections.positions(after).items() - sections.positions(before).items()):
             yield Action(step=step, action="tap", element=element, position=position, name=grid.switchable[element])

@@ -64,7 +64,9 @@ def restore(
             warnings += (
                 f"{row.place}: {row.element} is {'closed' if closed[row.element] else 'open'} already."
                 for row in own
-                if row.position is None and board.is_already(row.element, closed[row.element])
+                if row.position is None
+                and not closed.get(start.gear.along.get(row.element, ""))  # closing its line would have closed it
+                and board.is_already(row.element, closed[row.element])
             )
             loops.append(board.switch(closed, {row.element: row.position for row in own if row.position is not None}))
             try:

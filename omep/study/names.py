@@ -34,13 +34,17 @@ class Names:
     def knows(self, word: str) -> bool:
         return word.casefold() in self._by_word or word.casefold() in self._by_mrid or word in self._dead
 
+    def is_dead(self, word: str) -> bool:
+        return word in self._dead and word not in self.name_of
+
     def find(self, word: str) -> str:
         own_id = word if word in self._dead else self._by_mrid.get(word.casefold(), word)
         if own_id in self.name_of:
             return own_id
         if own_id in self._dead:
             raise StudyError(f'{self.kind} "{word}" is out of service or without supply. Choose an energized one.')
-        matches = self._by_word.get(word.casefold(), [])
+        # OpenDSS writes "Line.Sw7" for line:sw7.
+        matches = self._by_word.get(word.casefold()) or self._by_word.get(word.casefold().replace(".", ":", 1), [])
         matches = [match for match in matches if match.casefold() == word.casefold()] or matches
         if len(matches) > 1:
             raise StudyError(f'"{word}" names more than one {self.kind}: {listing(matches)}. Give the id.')

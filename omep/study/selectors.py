@@ -24,6 +24,7 @@ _BY_SELECTOR = {  # the kinds of place that each of these options is about
     "bus_limits_pu": ("buses",),
     "branch_limits_pct": ("lines", "transformers"),
 }
+_LIMITED = (_BY_SELECTOR["bus_limits_pu"], _BY_SELECTOR["branch_limits_pct"])
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,8 @@ def _filter(places: Sequence[Place], word: str) -> str:
 def _selector(places: Sequence[Place], kinds: Sequence[str], names: Names, word: str) -> str:
     if word not in names.name_of and any(place.is_in(word.casefold()) for place in places):
         return word.casefold()
+    if kinds in _LIMITED and names.is_dead(word):
+        return word  # a switching step may energize it
     if not places:
         raise StudyError(f"the grid has no {kinds[0]}.")
     if not names.knows(word) and (is_level(word) or word.casefold() in KINDS):

@@ -38,14 +38,14 @@ class Start:
         return ExactJudge(sections, self.grid, self._beyond)
 
     def quick_judge(self, sections: Sections) -> QuickJudge | None:
-        """None for a grid without a balanced model. What is switched off at the start has the common limits."""
+        """None for a grid without a balanced model. What is switched off has its id's limits, or the common ones."""
         if not self.gear.has_admittances:
             return None
         options, state = self.options, limits_in(self.options, self.grid)
-        bands, loadings = dict[str, tuple[float, float]](), dict[str | None, float]()
+        bands, loadings = dict(options.bus_limits_pu), dict(options.branch_limits_pct)
         for target, low, high in zip(state.targets, state.limits.low.tolist(), state.limits.high.tolist(), strict=True):
             bands |= dict.fromkeys(target.buses, (low, high))
-            loadings[target.branch] = high
+            loadings[target.branch or ""] = high
         limits = Limits(
             lambda bus: bands.get(bus, options.voltage_limits_pu),
             lambda branch: loadings.get(branch, options.max_loading_pct) / 100,

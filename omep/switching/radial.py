@@ -72,7 +72,7 @@ class RadialSearch:
             if waiting:
                 switch = next(iter(waiting))
                 del waiting[switch]
-                loop = self._sections.forest(tree).loop(switch) or []
+                loop = (switch in tree.opened and self._sections.forest(tree).loop(switch)) or []
                 moved = self._walked(
                     tree, *([tree.switched([switch], [own]) for own in way] for way in (loop, loop[::-1]))
                 )

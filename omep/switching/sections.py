@@ -34,13 +34,11 @@ class Sections:
     """All sources count as one section, the `root`. So a way from one to another is a loop."""
 
     def __init__(self, gear: Switchgear, state: OperatingState, switches: Collection[str], taps: bool = False) -> None:
-        """What the `state` opens is no switch here, and so stays open."""
         self.gear, self._state, equipment = gear, state, gear.equipment
         self.switches = [
             branch
             for branch in equipment.branches
             if branch.id in switches
-            and branch.id not in state.open
             and len(branch.ends) == 2
             and all(equipment.buses[end].in_service for end in branch.ends)
             and np.isfinite(branch.blocks).all()
@@ -77,7 +75,8 @@ class Sections:
         before, close = self._state, self.ids(self.start.opened - setting.opened)
         # A line that is closed takes its switches along, unless they are named.
         kept_open = (own for own in self.ids(setting.opened) if self.gear.along.get(own) in (*before.close, *close))
-        opened = tuple(dict.fromkeys((*before.open, *self.ids(setting.opened - self.start.opened), *kept_open)))
+        still_open = (own for own in before.open if own not in close)
+        opened = tuple(dict.fromkeys((*still_open, *self.ids(setting.opened - self.start.opened), *kept_open)))
         close = tuple(own for own in dict.fromkeys((*before.close, *close)) if own not in opened)
         return replace(before, open=opened, close=close, taps={**before.taps, **self.positions(setting)})
 

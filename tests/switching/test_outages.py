@@ -7,7 +7,7 @@ import pandapower.networks
 import pandas as pd
 import pytest
 
-from omep import Study, StudyError
+from omep import Study, StudyError, reconfigure
 from tests.feeders import unbalanced_feeder
 from tests.switching.rings import Rings, numbers, solved
 
@@ -89,3 +89,11 @@ def test_a_grid_without_ties():
     plan = Study(net, outages=True).plan(1)
     assert plan.outages.count == 0
     assert any("adds no state" in warning for warning in plan.warnings)
+
+
+def test_what_a_scenario_opens_serves_as_a_tie():
+    net = Rings.random(1).net()
+    best = reconfigure(Study(net))
+    by_scenario = Study(net, outages=True, scenarios=[best.scenario]).plan(1).outages
+    net.line["in_service"] = ~net.line.index.isin(numbers(best.open))
+    assert by_scenario.states == Study(net, outages=True).plan(1).outages.states != ()

@@ -4,6 +4,7 @@ import copy
 import json
 from itertools import combinations
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
@@ -12,6 +13,9 @@ import omep as package
 from omep import Study, reconfigure, restore
 from omep.grid.topology import topology
 from omep.reports.text.switching import reconfiguration
+from omep.switching.radial import RadialSearch
+from omep.switching.sections import Sections
+from omep.switching.trials import Trial
 from tests.feeders import solved_by_opendss, unbalanced_feeder
 from tests.shared_grids import shared_grid
 from tests.switching.rings import Rings, losses_kw, numbers, solved
@@ -137,3 +141,27 @@ def test_the_result_in_python():
     assert restore(study, result).steps[-1].losses_kw == pytest.approx(result.losses_kw)
     with pytest.raises(package.StudyError, match="changes nothing"):
         restore(study, reconfigure(Study(net, scenarios=[result.scenario])))
+
+
+def test_closing_a_line_does_not_close_the_switch_that_stays_open():
+    net = pandapower.networks.simple_mv_open_ring_net()
+    net.line.loc[net.switch.element[~net.switch.closed], "in_service"] = False
+    net.load.loc[0, "p_mw"] = 4
+    study = Study(net, switch_lines=True)
+    result = reconfigure(study)
+    played = restore(study, result)
+    assert not any(step.closes_loop for step in played.steps)
+    assert played.steps[-1].losses_kw == pytest.approx(result.losses_kw)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_keeps_to_trees_where_cutting_off_would_gain(seed):
+    start = Study(Rings.random(seed).net())._opened.start("base")
+    sections, rng = Sections(start.gear, start.state, start.switches), np.random.default_rng(seed)
+
+    def judge(setting):
+        assert len(sections.forest(setting).depth) == sections.count
+        return Trial(1.0, rng.random())
+
+    search = RadialSearch(sections, judge, lambda: False)
+    assert len(search.restarted(sections.start, rng, 1000).opened) == 3

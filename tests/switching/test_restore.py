@@ -91,6 +91,12 @@ def test_three_phases_without_any_load():
     assert restore(study, table("open trafo:0")).steps[0].supplied_kw == 0
 
 
+def test_a_tie_has_a_limit_of_its_own_and_may_be_written_as_in_opendss(tmp_path):
+    study = Study(unbalanced_feeder(tmp_path, "Disable Line.Tie"), branch_limits_pct={"line:tie": 4})
+    (step,) = restore(study, table("open Line.East, close Line.Tie")).steps
+    assert (step.verdict, step.violations[0].branch, step.violations[0].limit) == (INFEASIBLE, "line:tie", 4)
+
+
 def test_steps_without_load_and_without_a_power_flow():
     net = pandapower.networks.case33bw()
     net.line.loc[36, "r_ohm_per_km"] = 400
@@ -113,10 +119,17 @@ def test_readings_correct_the_part_with_supply():
     for line in range(last):
         place, flows = (net.line.from_bus[line], f"line:{line}"), 1e3 * truth.res_line.loc[line]
         rows += [("p", *place, flows.p_from_mw, 0.01), ("q", *place, flows.q_from_mvar, 0.01)]
+    rows += [
+        ("v", 8, None, 0, None),
+        ("p", net.line.from_bus[last], f"line:{last}", 0, None),
+        ("v", 3, None, 1.3, 1e-3),
+    ]
     readings = pd.DataFrame(rows, columns=["quantity", "bus", "branch", "value", "sigma"])
     steps = table(f"close line:{last}")
     result = restore(Study(net), steps, readings=readings)
     assert_as_pandapower(result, truth, steps)
+    for words in ("1 reading at a bus without supply", "1 reading without a place", "Dropped 1 bad reading"):
+        assert any(words in warning for warning in result.warnings), words
     assert restore(Study(net), steps).steps[0].supplied_kw < 0.85 * result.steps[0].supplied_kw
 
 

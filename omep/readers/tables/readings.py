@@ -70,6 +70,10 @@ def read_readings(source: Any, grid: Grid) -> tuple[list[Measurement], list[str]
     values, sigmas = table.number("value").tolist(), table.number("sigma").tolist()
     for row, (word, bus, branch, phase_word, unit, label) in enumerate(texts):
         quantity, value = cast(Quantity, word), values[row]
+        name = f"{table.at(row)} ({label})" if label else table.at(row)
+        if value == 0 and row not in table.faulty and (dark := places.switched_off(quantity, bus, branch)):
+            readings.append(Measurement(name, quantity, *dark, BALANCED, 0.0, math.nan))
+            continue
         try:
             bus = bus and places.bus(bus)
             if sigmas[row] == 0 and not math.isnan(value):
@@ -78,7 +82,6 @@ def read_readings(source: Any, grid: Grid) -> tuple[list[Measurement], list[str]
                 end = places.branch(quantity, bus, branch, value)
                 phase = places.phase(bus, phase_word)
                 factor = _per_unit(quantity, unit, value, places.kv(bus), grid.is_balanced)
-                name = f"{table.at(row)} ({label})" if label else table.at(row)
                 readings.append(Measurement(name, quantity, bus, end, phase, value * factor, sigmas[row] * factor))
         except _RowError as error:
             faults.append(f"{table.at(row)}: {error}")
@@ -138,6 +141,15 @@ class _Places:
         if word in self._grid.dead_buses or (word not in self._buses and word.casefold() in self._dead):
             raise _RowError(f'bus "{word}" is out of service or without supply. Remove the reading.')
         return _look_up("bus", word, self._buses)
+
+    def switched_off(self, quantity: Quantity, bus: str, branch: str) -> tuple[str, str | None] | None:
+        """The place of a reading that has no supply to measure. An export holds a zero for such a meter."""
+        if bus in self._grid.dead_buses:
+            return bus, None
+        is_off = branch in self._grid.switchable and not branch.startswith("switch:") and quantity not in ("v", "va")
+        if is_off and bus in self._site and branch not in self._branches_at[self._site[bus]]:
+            return bus, branch
+        return None
 
     def kv(self, bus: str) -> float:
         return float(self._kv[self._site[bus]])
