@@ -22,7 +22,7 @@ from omep.switching.quick import QuickJudge
 from omep.switching.radial import RadialSearch
 from omep.switching.sections import Sections, Setting, in_parallel
 from omep.switching.sensitivity import loss_sensitivity
-from omep.switching.sequence import sequence
+from omep.switching.sequence import harsh_steps, sequence
 from omep.switching.trials import ExactJudge
 
 # In states × nodes. Past these, no restart begins: with the quick power flow, and with that of the grid's own format.
@@ -47,13 +47,13 @@ def reconfigure(
                 "Try a scenario with less load."
             )
         states = [sections.start, *sequence(sections, best, quick or exact, _CHOICES_A_STEP if quick else 1)]
-        storage = _storage(grid)
+        storage, harsh = _storage(grid), [*harsh_steps(states, quick or exact)]
 
     before, after = limits_in(study.options, start.grid), limits_in(study.options, grid)
     opened = {*sections.ids(best.opened), *start.state.open}
     steps = tuple(_actions(sections, states, start.grid))
     return Reconfiguration(
-        **provenance(study, request, *_warnings(start, sections, best, grid, taps)),
+        **provenance(study, request, *_warnings(start, sections, best, grid, taps, harsh)),
         open=tuple(own for own in start.grid.switchable if own in opened),
         losses_kw=grid.losses_kw,
         losses_before_kw=start.grid.losses_kw,
@@ -135,13 +135,20 @@ def _places(gear: Switchgear, switches: tuple[str, ...]) -> Iterator[tuple[str, 
         yield switch, (near, next((end for end in ends if end != near), near), 0.2 if switch in gear.along else 0.5)
 
 
-def _warnings(start: Start, sections: Sections, best: Setting, grid: Grid, taps: bool) -> Iterator[str]:
-    forest, supplied = sections.forest(best), set(grid.injections.ids)
-    if not any(forest.loop(switch) for switch in best.opened):
-        can_add = start.gear.couplers and not start.options.switch_lines
-        yield "No open point of this grid can be moved." + " To switch its lines too, add --switch-lines." * bool(
-            can_add
+def _warnings(
+    start: Start, sections: Sections, best: Setting, grid: Grid, taps: bool, harsh: list[int]
+) -> Iterator[str]:
+    forest, supplied, hint = sections.forest(best), set(grid.injections.ids), start.hint
+    lines = (branch for branch in start.gear.equipment.branches if not branch.is_transformer and not any(branch.closed))
+    if harsh:
+        yield (
+            f"Do not close before you open in step {listing(harsh)}: a large current would circulate, as between "
+            "feeders that differ in phase. Open first, which interrupts the supply."
         )
+    if off := {branch.id for branch in lines}.difference(start.switches, start.state.open):
+        yield f"What the grid has out of service stays so: {listing(sorted(off))}.{hint}"
+    elif best.opened == sections.start.opened and not any(forest.loop(switch) for switch in best.opened):
+        yield f"No open point of this grid can be moved.{hint}"
     if start.state.open:
         yield f'What the scenario "{start.scenario.name}" opens stays open: {listing(start.state.open)}.'
     if dark := [own.id for own in start.gear.equipment.injections if own.kind == "load" and own.id not in supplied]:

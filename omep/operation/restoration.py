@@ -69,6 +69,11 @@ def restore(
                 and board.is_already(row.element, closed[row.element])
             )
             loops.append(board.switch(closed, {row.element: row.position for row in own if row.position is not None}))
+            warnings += (
+                f"{row.place}: {row.element} is on {branch}, which is out of service. Close that to energize it."
+                for row in own
+                if row.action == "close" and (branch := board.idle_branch_at(row.element))
+            )
             try:
                 grids.append(solve(board.state))
             except PowerFlowError:

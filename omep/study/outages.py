@@ -14,6 +14,7 @@ from omep.switching.trials import KW_PER_UNIT, worth_by_element
 
 # For one loss: states that are tried by the quick power flow, and by that of the grid's own format.
 _QUICK_TRIALS, _EXACT_TRIALS = 400, 40
+_QUICK_WORK = 200_000  # in states × nodes, which gives a small grid more
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def outage_states(start: Start) -> OutageStates:
     every = list(losses(sections))
     for loss in every:
         restoration = Restoration(sections, loss, worth)
-        setting = restoration.best(quick, _QUICK_TRIALS) if quick else None
+        setting = restoration.best(quick, max(_QUICK_TRIALS, _QUICK_WORK // quick.nodes)) if quick else None
         if setting is None or (setting != restoration.isolated and not restoration.holds(exact, setting)):
             setting = restoration.best(exact, _EXACT_TRIALS)
         closed, forest = sections.start.opened - setting.opened, sections.forest(setting)
@@ -79,10 +80,9 @@ def _warnings(
 ) -> tuple[str, ...]:
     warnings = []
     if not states:
-        advice = " To switch its lines too, add --switch-lines." * (
-            bool(start.gear.couplers) and not start.options.switch_lines
-        )
-        warnings.append(f"--outages adds no state, as no tie of this grid can restore load within the limits.{advice}")
+        warnings.append(f"--outages adds no state, as no tie can restore load within the limits.{start.hint}")
+    if cut_short := [state.lost[0] for state in states.values() if not state.is_complete]:
+        warnings.append(f"The search ran out after these losses, so other ties may restore more: {listing(cut_short)}.")
     if strained:
         count = counted(len(strained), "section")
         warnings.append(f"The loss of {count} takes the grid beyond its limits by itself: {listing(strained)}.")

@@ -34,6 +34,12 @@ class Start:
     def switches(self) -> set[str]:
         return operable(self.gear, self.options.switch_lines)
 
+    @property
+    def hint(self) -> str:
+        """To follow a warning that too little can be switched."""
+        can_add = self.gear.couplers and not self.options.switch_lines
+        return " To switch its lines too, add --switch-lines." if can_add else ""
+
     def exact_judge(self, sections: Sections) -> ExactJudge:
         return ExactJudge(sections, self.grid, self._beyond)
 

@@ -23,7 +23,11 @@ class RadialSearch:
         self._sections, self._judge, self._must_stop = sections, judge, must_stop
         self._ranks: dict[Setting, _Rank] = {}
         fed = (sections.of_bus[own.bus] for own in sections.gear.equipment.injections)
-        self._idle = set(range(sections.count)).difference(sections.forest(sections.start).depth, fed)
+        # A transformer between two switches has losses even if it feeds nothing.
+        buses = zip(sections.gear.equipment.buses, sections.of_bus, strict=True)
+        cores = {sections.of_branch(branch) for branch in sections.fixed if branch.is_transformer}
+        cores -= {section for bus, section in buses if bus.id}
+        self._idle = set(range(sections.count)).difference(sections.forest(sections.start).depth, fed) | cores
 
     @property
     def tried(self) -> int:
@@ -44,7 +48,7 @@ class RadialSearch:
         return setting.switched(close=tree, open=spare)
 
     def tidied(self, tree: Setting) -> Setting:
-        """With the switches as they were that lead only to sections without load or generation."""
+        """Without supply for the idle sections that lead to no other."""
         if not self._idle:
             return tree
         forest, needed, start = self._sections.forest(tree), set[int](), self._sections.start

@@ -1,10 +1,13 @@
 """A way from one switching state to another on which no load loses its supply."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
 
 from omep.switching.sections import Sections, Setting
 from omep.switching.trials import Judge
+
+_SURGE = 1.0  # more than before and after, as a share of a rating
+_CIRCULATION = 3  # times the losses before and after
 
 
 def sequence(sections: Sections, goal: Setting, judge: Judge, choices: int) -> list[Setting]:
@@ -14,6 +17,17 @@ def sequence(sections: Sections, goal: Setting, judge: Judge, choices: int) -> l
         steps = list(islice(_steps(sections, states[-1], goal), choices))
         states.append(min(steps, key=lambda step: judge(step).rank) if len(steps) > 1 else steps[0])
     return states[1:]
+
+
+def harsh_steps(states: Sequence[Setting], judge: Judge) -> Iterator[int]:
+    """The steps, from 1, whose loop carries a large circulating current for the moment that it is closed."""
+    for step, (before, after) in enumerate(pairwise(states), start=1):
+        if after.opened - before.opened and (closed := before.opened - after.opened):
+            ends, loop = (judge(before), judge(after)), judge(before.switched(close=closed))
+            excess = max((value for own in ends for value in own.beyond.values()), default=0.0)
+            has_surge = max(loop.beyond.values(), default=0.0) > excess + _SURGE
+            if has_surge or loop.losses > _CIRCULATION * max(own.losses for own in ends):
+                yield step
 
 
 def _steps(sections: Sections, now: Setting, goal: Setting) -> Iterator[Setting]:

@@ -23,6 +23,11 @@ class Switchboard:
         elements = self._with_switches(element) if closed else [element]
         return all(set(self._branches[own].closed) == {closed} for own in elements)
 
+    def idle_branch_at(self, switch: str) -> str | None:
+        """The branch at whose end this switch sits, if that is out of service."""
+        branch = self._gear.along.get(switch)
+        return branch if branch and not any(self._branches[branch].closed) else None
+
     def switch(self, closed: Mapping[str, bool], taps: Mapping[str, int]) -> list[tuple[str, ...]]:
         """Takes one step. Returns the branches around each loop that it closes, or from source to source."""
         wanted = {own: True for element in closed if closed[element] for own in self._with_switches(element)}

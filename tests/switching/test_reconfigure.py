@@ -150,6 +150,7 @@ def test_closing_a_line_does_not_close_the_switch_that_stays_open():
     study = Study(net, switch_lines=True)
     result = reconfigure(study)
     played = restore(study, result)
+    assert any("out of service stays so" in warning for warning in reconfigure(Study(net)).warnings)
     assert not any(step.closes_loop for step in played.steps)
     assert played.steps[-1].losses_kw == pytest.approx(result.losses_kw)
 
@@ -165,3 +166,30 @@ def test_the_search_keeps_to_trees_where_cutting_off_would_gain(seed):
 
     search = RadialSearch(sections, judge, lambda: False)
     assert len(search.restarted(sections.start, rng, 1000).opened) == 3
+
+
+def two_stations(load_mw):
+    """Two transformers, with switches at both ends of each, feed the buses 1 and 2. An open switch joins these."""
+    net = pp.create_empty_network()
+    pp.create_ext_grid(net, pp.create_bus(net, 110))
+    for bus, load in zip(pp.create_buses(net, 2, 20), load_mw, strict=True):
+        transformer = pp.create_transformer(net, 0, bus, "25 MVA 110/20 kV")
+        pp.create_switches(net, [0, bus], [transformer] * 2, "t")
+        pp.create_load(net, bus, load)
+    pp.create_switch(net, 1, 2, "b", closed=False)
+    return net
+
+
+def test_a_transformer_that_is_not_needed_is_switched_off():
+    net = two_stations([2, 1])
+    result = reconfigure(Study(net))
+    net.switch["closed"] = ~net.switch.index.isin(numbers(result.open))
+    assert numbers(result.open) in ({0, 1}, {2, 3})
+    assert result.losses_kw == pytest.approx(losses_kw(net), rel=1e-6)
+    assert not result.warnings
+
+
+def test_feeders_that_differ_in_phase_are_not_joined_unawares():
+    net = two_stations([2, 1])
+    net.trafo.loc[1, "shift_degree"] = 0
+    assert any("Do not close before you open in step 1" in warning for warning in reconfigure(Study(net)).warnings)

@@ -181,6 +181,8 @@ def test_labels_keep_their_order_and_must_not_come_again():
     assert [step.step for step in restore(study, steps[:2]).steps] == ["isolate", "feed"]
     with pytest.raises(StudyError, match='"isolate" comes again'):
         restore(study, steps)
+    with pytest.raises(StudyError, match=r"step 1\.5 comes after step 2"):
+        restore(study, steps.assign(step=["1", "2", "1.5"]))
 
 
 def test_the_command(omep, tmp_path):

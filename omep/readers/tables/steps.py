@@ -1,12 +1,15 @@
 """The table of a switching sequence."""
 
 import math
+import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from omep.readers.tables.layout import Column, Layout, vocabulary
 from omep.readers.tables.table import read_table
 
+_DECIMAL = re.compile(r"\d+(\.\d+)?")
 _STEPS = Layout(
     "steps",
     (
@@ -48,6 +51,12 @@ def read_steps(source: Any) -> tuple[list[StepRow], list[str]]:
         else:
             step = int(label) if are_numbers else label
             rows.append(StepRow(table.at(row), step, action, element, int(position) if action == "tap" else None))
+    if not are_numbers and all(_DECIMAL.fullmatch(str(row.step)) for row in rows):
+        faults += (
+            f"{after.place}: step {after.step} comes after step {before.step}. Sort the rows, or use whole numbers."
+            for before, after in pairwise(rows)
+            if float(after.step) < float(before.step)
+        )
     if not rows and not faults:
         faults.append(f"{table.place}: the table has no steps. Add rows such as 1,open,line:7.")
     return sorted(rows, key=lambda row: row.step if are_numbers else 0), faults
