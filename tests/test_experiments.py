@@ -16,6 +16,7 @@ from experiments import (
     paruta_sampling,
     paruta_sweep,
     paruta_targets,
+    pokhrel_congestion,
     pokhrel_losses,
     pokhrel_priority,
     pokhrel_screening,
@@ -136,6 +137,14 @@ def test_meters_make_the_verdicts_on_a_restoration_surer():
     (rows,) = tables_of(yilmaz_restoration)
     none, one, every = (sum(row[name] for row in rows) for name in ("No meter", "at the source", "at every bus"))
     assert none > one > every
+
+
+def test_meters_and_flexible_loads_save_curtailment():
+    pytest.importorskip("simbench")
+    curve, (rigid, flexible, _), (no_margin, margin) = tables_of(pokhrel_congestion)
+    assert all(more["Curtailed, kWh"] > less["Curtailed, kWh"] for more, less in pairwise(curve))
+    assert flexible["Generation curtailed, kWh"] < rigid["Generation curtailed, kWh"] / 2
+    assert margin["Mean curtailment, kW"] > no_margin["Mean curtailment, kW"]
 
 
 def test_screening_finds_the_weather_that_a_load_follows():
