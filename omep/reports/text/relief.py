@@ -62,6 +62,8 @@ def summary(result: Relief) -> Iterator[RenderableType]:
         yield line(f'That is for "{result.step}", which needs the most of the {result.step_count} scenarios.')
     if any(own.steps_changed or own.steps_beyond_limits or own.steps_within_margins for own in result.knowledge):
         yield _knowledge(result)
+        if not result.is_from_readings:
+            yield line("These figures take the forecast to come true. On average, meters save less than they suggest.")
     if result.step_count > 1 and not result.step_hours:
         yield _scenarios(result)
     if result.elements:
