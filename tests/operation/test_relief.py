@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import omep as api
+from omep.operation.relief import flows
 from tests.operation import sunny_feeder as feeder
 from tests.operation.sunny_feeder import EXACT, IS_LOAD, KVA
 
@@ -78,6 +79,12 @@ def test_existing_meters_count_as_new_ones_do_but_not_without_meters():
     new, old = api.relieve(feeder.study(), at=[0, 4]), api.relieve(feeder.study(existing=[0, 4]))
     assert old.curtailed_kw == pytest.approx(new.curtailed_kw)
     assert old.curtailed_kw_if_exact < old.curtailed_kw < old.curtailed_kw_without_meters
+
+
+def test_a_large_grid_screens_its_places_by_sampling_and_ends_with_the_same_orders(monkeypatch):
+    dense = api.relieve(feeder.study(assume="field"), at=[0])
+    monkeypatch.setattr(flows, "_MOST_DENSE", 0)
+    assert api.relieve(feeder.study(assume="field"), at=[0]).curtailed_kw == pytest.approx(dense.curtailed_kw, rel=1e-6)
 
 
 def test_the_command_gives_a_summary_tables_a_picture_and_a_study_that_repeats_it(omep, folder, tmp_path):
