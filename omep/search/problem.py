@@ -82,9 +82,10 @@ class Problem:
 
     @cached_property
     def locality(self) -> Locality | None:
-        """Of a large radial grid."""
+        """Of a large radial grid. Where a placement is slow to score, a smaller one gains from windows too."""
         locality = self.evaluator.locality() if self.is_large else None
-        return locality if locality is not None and locality.sites >= _SITES_FOR_WINDOWS else None
+        least = _SITES_FOR_WINDOWS // (2 if self.evaluator.work > _HUGE else 1)
+        return locality if locality is not None and locality.sites >= least else None
 
     def has_windows(self, mask: Bools) -> bool:
         """Whether to work in windows. A few meters all depend on each other, unless the grid is huge."""
