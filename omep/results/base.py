@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,15 +22,23 @@ def fields_of(result: Any) -> dict[str, Any]:
 
 def as_json(value: Any, mrids: Mapping[str, str] | None = None) -> Any:
     """Dataclasses as dictionaries, without the fields that are marked as not for JSON, and with a CIM grid's mRIDs."""
+    if value is None or isinstance(value, (str, int, float)):
+        return None if isinstance(value, float) and not math.isfinite(value) else value
     if is_dataclass(value):
         mrids = mrids or mrids_in(value)
-        shown = {own.name: getattr(value, own.name) for own in fields(value) if own.metadata.get("json", True)}
+        kind: type = type(value)
+        shown = {name: getattr(value, name) for name in _shown(kind)}
         return {name: as_json(item, mrids) for name, item in shown.items()} | mrid_fields(shown, mrids)
     if isinstance(value, Mapping):
         return {key: as_json(item, mrids) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_json(item, mrids) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value
+
+
+@cache
+def _shown(kind: Any) -> tuple[str, ...]:
+    return tuple(own.name for own in fields(kind) if own.metadata.get("json", True))
 
 
 @dataclass(frozen=True, kw_only=True)
