@@ -19,7 +19,7 @@ RATIO_TOLERANCE = 1e-6  # relative: a ratio must fall by more than this to count
 
 _SHORT_LIST = 48
 _RESTARTS = 3
-_SHAKES_A_METER, _MOST_MOVED = 5, 6
+_SHAKES_A_METER, _MOST_MOVED = 8, 6
 _NEARLY_AS_GOOD = 1.03  # such a plan is shaken next, which leads out of a wide valley
 _SHAKING_WORK = 100_000_000  # as `Evaluator.work`
 
