@@ -2,6 +2,8 @@
 
 import inspect
 import random
+import shutil
+import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -74,4 +76,10 @@ def simbench_network(code: str) -> PandapowerNetwork:
             hint = did_you_mean(code, codes.values()) or ' A code looks like "1-MV-semiurb--2-sw".'
             raise GridError(f'"{code}" is not a SimBench code.{hint}')
         code = codes[code.casefold()]
-        return PandapowerNetwork.copy_of(simbench.get_simbench_net(code), f"simbench:{code}")
+        # SimBench does without the tables that are absent. Its profiles would take most of the time.
+        data = simbench.complete_data_path(simbench.get_parameters_from_simbench_code(code)[5])
+        with tempfile.TemporaryDirectory(prefix="omep-") as folder:
+            for table in Path(data).glob("*.csv"):
+                if not table.stem.endswith("Profile"):
+                    shutil.copyfile(table, Path(folder, table.name))
+            return PandapowerNetwork.copy_of(simbench.get_simbench_net(code, folder), f"simbench:{code}")
