@@ -284,7 +284,7 @@ def test_simbench_s_profiles_give_its_own_absolute_values(monkeypatch):
     simbench = pytest.importorskip("simbench")
     net = simbench.get_simbench_net("1-LV-rural1--2-sw")
     net.profiles = {name: table[8000:9000].reset_index(drop=True) for name, table in net.profiles.items()}
-    monkeypatch.setattr(simbench, "get_simbench_net", lambda _: net)
+    monkeypatch.setattr(simbench, "get_simbench_net", lambda *_: net)
     history = read_own_history(omep.load_grid("simbench:1-LV-rural1--2-sw"))
     expected = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
     assert set(history.kinds) == {"load", "generator", "storage"}

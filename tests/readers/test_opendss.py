@@ -105,8 +105,9 @@ def test_own_feeders_match_opendss_in_voltages_and_losses(tmp_path, feeder):
     ],
 )
 def test_equipment_matches_opendss(tmp_path, more):
-    path = small_feeder(tmp_path, more)
-    assert deviation_from_opendss(read(path), path) < 1e-5
+    # With an open load, the engine now and then fails to converge. A disabled one is the same circuit.
+    reference = small_feeder(tmp_path / "reference", more.replace("Open Load.x 1", "Disable Load.x"))
+    assert deviation_from_opendss(read(small_feeder(tmp_path, more)), reference) < 1e-5
 
 
 def test_ids_sites_and_coordinates(tmp_path):

@@ -18,7 +18,7 @@ from omep.switching.sections import Sections
 from omep.switching.trials import Trial
 from tests.feeders import solved_by_opendss, unbalanced_feeder
 from tests.shared_grids import shared_grid
-from tests.switching.rings import Rings, losses_kw, numbers, solved
+from tests.switching.rings import Rings, losses_kw, numbers
 
 
 @pytest.mark.parametrize(
@@ -89,10 +89,11 @@ def test_the_best_tap_within_the_limits():
     result = reconfigure(Study(net, voltage_limits_pu=(0.9, 1.06)), taps=True)
     net.switch["closed"] = ~net.switch.index.isin(numbers(result.open))
     losses = {}
-    for position in range(-4, 1):
+    for position in range(-9, 10):
         net.trafo["tap_pos"] = position
-        if solved(net).res_bus.vm_pu.between(0.9, 1.06).all():
-            losses[position] = losses_kw(net)
+        lost = losses_kw(net)
+        if net.res_bus.vm_pu.between(0.9, 1.06).all():
+            losses[position] = lost
     assert result.taps == {"trafo:0": min(losses, key=losses.get)}
     assert result.losses_kw == pytest.approx(min(losses.values()), rel=1e-6)
 

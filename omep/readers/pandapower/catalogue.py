@@ -5,7 +5,7 @@ import random
 import shutil
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import FunctionType
 
@@ -15,6 +15,8 @@ from pandapower import pandapowerNet
 from omep.errors import GridError, MissingExtraError, did_you_mean
 from omep.readers.pandapower.network import PandapowerNetwork
 from omep.readers.pandapower.quiet import quiet
+
+_KEPT = 8  # nets, as building one takes pandapower far longer than copying it
 
 
 @cache
@@ -46,12 +48,17 @@ def named_network(name: str) -> PandapowerNetwork:
             f'"{name}" is neither a file nor the name of a pandapower grid.{hint} '
             "Give a path, simbench:CODE, or a name such as case33bw, cigre_mv or mv_oberrhein."
         )
+    return PandapowerNetwork.copy_of(_built(name.casefold()), name)
+
+
+@lru_cache(_KEPT)
+def _built(name: str) -> pandapowerNet:
     with quiet():
         # The Kerber grids draw their house connections at random, and a name must always mean the same grid.
         state = random.getstate()
         random.seed(0)
         try:
-            return PandapowerNetwork(name, _without_power_flow(grid_functions()[name.casefold()])())
+            return _without_power_flow(grid_functions()[name])()
         finally:
             random.setstate(state)
 
