@@ -44,9 +44,9 @@ def measure(command: str, example: Path) -> str:
     answer = f"exit status {process.returncode}" if process.returncode else ""
     if words[0] == "plan" and not answer:
         plan = json.loads(printed)
-        answer = f"cost {plan['cost']:g}, " + (
-            "proven" if plan["proven_optimal"] else f"at least {plan['lower_bound']:g}"
-        )
+        bound = plan["ratio_bound"] if plan["lower_bound"] is None else plan["lower_bound"]
+        ratio = f"ratio {plan['target_ratio']:.3g}, " if plan["lower_bound"] is None else ""
+        answer = f"cost {plan['cost']:g}, {ratio}" + ("proven" if plan["proven_optimal"] else f"at least {bound:g}")
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return f"| `omep {command.replace('SHARED/', '')}` | {seconds:.2f} | {megabytes:,.0f} | {answer} |"
 

@@ -1,6 +1,6 @@
 """Plans and bounds on the largest grids, and how the time to a gap of 10 % grows with the grid. POSIX only.
 
-python -m benchmarks.large [WORD]     runs the commands that contain WORD; "growth" runs the second table
+python -m benchmarks.large [WORD]     runs the commands that contain WORD; "short" and "growth" run the other tables
 """
 
 import logging
@@ -17,6 +17,14 @@ import omep
 from benchmarks.commands import SHARED, measure
 
 FEEDERS = ("ieee8500/Master.dss", "ieee8500/Master-unbal.dss", "ckt5/Master_ckt5.dss")
+SHORT = (
+    "plan",
+    "plan --meters 200",
+    "plan --watch-limits",
+    "plan --assume field",
+    "front",
+    "plan --survive-loss 1",
+)
 REGIONS = (1, 4, 12, 40)  # substations
 
 
@@ -114,6 +122,8 @@ if __name__ == "__main__":
             if word in label:
                 line = measure(f"plan {tables().written(folder / label)} --time-limit 60", folder)
                 print(line.replace(f"{folder}/", ""), flush=True)
+        for command in SHORT if SHARED.exists() and word in "short" else ():
+            print(measure(f"{command} SHARED/opendss/{FEEDERS[0]} --time-limit 5", folder), flush=True)
         if word in "growth":
             print("\n| Buses | Seconds to 10 % | Meters | Bound |\n|---|---|---|---|")
             for count in REGIONS:

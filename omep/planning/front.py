@@ -42,8 +42,8 @@ def front(study: OpenStudy, request: Request, jobs: int, progress: Progress | No
             )
         else:
             found = front_by_method(problem, lambda limited: search(limited, request))
+        result = _described(study, request, problem, found)
 
-    result = _described(study, request, problem, found)
     return result if reach is None else replace(result, warnings=(*result.warnings, reach_warning(reach)))
 
 

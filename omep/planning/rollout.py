@@ -25,8 +25,8 @@ _LEAST_WORK, _MOST_WORK, _WORK_A_SECOND = 40_000_000, 400_000_000, 4_000_000
 class Rollout:
     """Each step removes the most excess for its cost. If that takes too long to find, the most missed meters go first.
 
-    Where a meter may fail, every step is scored without each of its meters. If that takes too long, only `most_stages`
-    of them are. The others repeat the figures before them, which a further meter cannot make worse.
+    Every step is scored, and where a meter may fail, without each of its meters. If that takes too long, only
+    `most_stages` of them are. The others repeat the figures before them, which a further meter cannot make worse.
     """
 
     def __init__(self, metered: Metered, time_limit: float | None, is_late: bool) -> None:
@@ -34,9 +34,10 @@ class Rollout:
         allowed = np.clip(0 if is_late else _WORK_A_SECOND * (time_limit or math.inf), _LEAST_WORK, _MOST_WORK)
         self._metered, self._costs = metered, np.array([study.cost(device) for device in metered.devices])
         stage_work = metered.intact.work * (1 + meters * metered.may_fail)
-        is_brief = metered.may_fail and count * stage_work > allowed
-        self.most_stages = max(1, int(allowed // stage_work)) if is_brief else math.inf
-        self.warnings = (_brief_warning(int(self.most_stages)),) if is_brief else ()
+        for_stages = allowed if metered.may_fail else max(_WORK_A_SECOND * (time_limit or math.inf), _LEAST_WORK / 4)
+        is_brief = count * stage_work > for_stages
+        self.most_stages = max(1, int(for_stages // stage_work)) if is_brief else math.inf
+        self.warnings = (_brief_warning(int(self.most_stages), metered.may_fail),) if is_brief else ()
         trial_work = metered.work if time_limit is None and not is_late else max(metered.work, stage_work // 3)
         if count**2 * trial_work <= allowed and not is_brief:
             problem = Problem(metered.evaluator(), self._costs, study.site_kinds.of(metered.devices), Run(), Budget())
@@ -78,12 +79,11 @@ class Rollout:
             yield from self._metered.errors_with(masks[first : first + AT_ONCE])
 
 
-def _brief_warning(stages: int) -> str:
+def _brief_warning(stages: int, may_fail: bool) -> str:
     return (
         f"To keep to the time, the errors were computed for only {stages} of the rollout's steps, the last among them. "
-        "The other steps repeat the errors before them, and are at least that good. "
-        "A step secures the place whose error rises most without its meter."
-    )
+        "The other steps repeat the errors before them, and are at least that good."
+    ) + (" A step secures the place whose error rises most without its meter." if may_fail else "")
 
 
 def secondary_meters(study: OpenStudy, rollout: Sequence[Step]) -> int:

@@ -42,6 +42,8 @@ def exact(problem: Problem, options: SearchOptions) -> Outcome:
 def best_local(problem: Problem) -> Bools:
     """The better of two greedy plans within the budget, after local search."""
     starts = [_greedy_within_budget(problem)]
+    if problem.is_large and problem.run.must_stop():
+        return starts[0]
     with problem.run.sharing(_LOCAL_SHARE):
         starts.append(plan_greedily(problem, "minimax"))
     with problem.run.sharing(_LOCAL_SHARE if problem.objective == "ratio" else 1.0):

@@ -30,19 +30,20 @@ def test_the_rollout_holds_the_accuracy_after_each_step_and_what_each_meter_secu
         assert step.secures.error_pct > step.secures.target_pct
 
 
-@pytest.mark.parametrize("work", [10**9, 1_500])
-def test_where_a_meter_may_fail_no_step_promises_more_than_it_gives(monkeypatch, work):
-    monkeypatch.setattr("omep.planning.rollout._MOST_WORK", work)
-    study = omep.Study(named_grid("case33bw"), survive_loss=1, existing=["5"])
-    plan = study.plan(method="greedy")
+@pytest.mark.parametrize(("loss", "work"), [(1, 10**9), (1, 1_500), (0, 1)])
+def test_no_step_of_a_rollout_promises_more_than_it_gives(monkeypatch, loss, work):
+    for name in ("_MOST_WORK", "_LEAST_WORK", "_WORK_A_SECOND"):
+        monkeypatch.setattr(f"omep.planning.rollout.{name}", work)
+    study = omep.Study(named_grid("case33bw"), survive_loss=loss, existing=["5"])
+    plan = study.plan(method="greedy", time_limit=50)
     ids = [meter.id for meter in plan.meters]
     promised = np.array([step.target_ratio for step in plan.rollout])
     given = np.array([study.evaluate(ids[: done + 1]).target_ratio for done in range(len(ids))])
     is_exact, is_brief = np.isclose(promised, given), any("for only" in warning for warning in plan.warnings)
     assert (is_exact | (promised > given)).all()
     assert is_exact[-1]
-    assert is_brief == (work == 1_500) == (not is_exact.all())
-    assert plan.target_ratio == pytest.approx(max(loss.target_ratio for loss in plan.losses))
+    assert is_brief == (work < 10**9) == (not is_exact.all())
+    assert not loss or plan.target_ratio == pytest.approx(max(own.target_ratio for own in plan.losses))
 
 
 def test_meters_are_ranked_by_what_their_loss_would_do(study):
