@@ -17,7 +17,7 @@ from omep.search.problem import Problem, ranked
 from omep.search.redundancy import LossOfMeter
 from omep.search.windows.zones import GROWTH, Zone, first_size, in_time, zones
 
-# Relative. A target must fail by this much in a window. `benchmarks.windows` finds errors of up to 1e-8.
+# Relative. A target must fail by this much in a window. `benchmarks.windows` finds errors of up to 6e-8.
 _SAFETY = 1e-5
 _SAMPLE, _DOUBT = 8, 1_000
 _SIDE_BY_SIDE, _PASSES = 8, 2
