@@ -2,6 +2,7 @@ import signal
 import sys
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from omep.cli import main
 
@@ -10,6 +11,13 @@ from omep.cli import main
 def _ctrl_c_works():
     """A shell starts a job in the background with SIGINT ignored."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _one_blas_thread():
+    """Tests run side by side, and idle BLAS threads would spin on each other's cores."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture
