@@ -240,7 +240,7 @@ def _warnings(study: OpenStudy, history: History, rows: Ints, failed: int, untri
             f"{100 * (1 - measured):.0f} % of the true powers were not measured. They are drawn with their assumed "
             "errors, so the replay does not test those."
         )
-    if any(own.open or own.close or own.taps for own in study.listed.values()):
+    if study.has_switching:
         warnings.append("The replay keeps the switches as the grid file has them, whatever the scenarios do.")
     if study.options.survive_loss:
         warnings.append("All meters work in the replay. To check the loss of one, leave it out of the placement.")

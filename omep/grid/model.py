@@ -22,6 +22,7 @@ from scipy import sparse
 from omep.arrays import Bools, Complexes, Floats, Ints, Sparse
 
 BASE_MVA = 1.0
+KW_PER_UNIT = 1e3 * BASE_MVA
 
 # A branch of zero impedance has no admittance matrix, so readers give it this one. It drops 1e-6 p.u. at 100 MVA,
 # and leaves eight digits in the branch's current.
@@ -281,7 +282,7 @@ class Grid:
     def load_kw(self) -> float:
         """What all loads draw, without storage."""
         is_load = np.array(self.injections.kinds, dtype=str) == "load"
-        return float(self.injections.element_power.real[is_load].sum()) * BASE_MVA * 1e3
+        return float(self.injections.element_power.real[is_load].sum()) * KW_PER_UNIT
 
     @cached_property
     def bus_voltage_pu(self) -> Floats:

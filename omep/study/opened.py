@@ -65,6 +65,11 @@ class OpenStudy:
         own += (state.scenario for state in self.outages.states.values()) if self.outages else ()
         return {scenario.name: scenario for scenario in own}
 
+    @property
+    def has_switching(self) -> bool:
+        """Whether some scenario moves a switch or a tap."""
+        return any(own.open or own.close or own.taps for own in self.listed.values())
+
     def start(self, scenario: str) -> Start:
         return Start.of(self.options, self.grid, self.listed[scenario], self.scenarios[scenario])
 

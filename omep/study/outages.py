@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from omep.errors import counted, listing
-from omep.grid.model import Grid
+from omep.grid.model import KW_PER_UNIT, Grid
 from omep.study.options import Scenario
 from omep.study.switching import Start
 from omep.switching.restoring import Restoration, losses
 from omep.switching.sections import Sections, other_phases
-from omep.switching.trials import KW_PER_UNIT, worth_by_element
+from omep.switching.trials import worth_by_element
 
 # For one loss: states that are tried by the quick power flow, and by that of the grid's own format.
 _QUICK_TRIALS, _EXACT_TRIALS = 400, 40

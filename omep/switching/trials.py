@@ -8,10 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from omep.errors import GridError
-from omep.grid.model import BASE_MVA, Grid
+from omep.grid.model import KW_PER_UNIT, Grid
 from omep.switching.sections import Sections, Setting
 
-KW_PER_UNIT = 1e3 * BASE_MVA
 _ANY_ELEMENT = 1e-7  # p.u. With it, generators and idle loads are supplied too.
 _SLIGHT = 1e-6
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from omep.errors import counted, listing
+from omep.grid.model import KW_PER_UNIT
 from omep.operation.relief.schedule import Task
-from omep.operation.relief.tally import KNOWLEDGE, KW, Tally
+from omep.operation.relief.tally import KNOWLEDGE, Tally
 from omep.results.relief import Change, Knowledge, RelievedElement, RelievedPlace, RelievedStep
 
 _STATUSES = ("beyond the limit", "within the margin", "kept")
@@ -51,7 +52,7 @@ def figures_of(parts: Sequence[Relieved], names: Names, is_horizon: bool) -> dic
         "curtailed_kwh": known.curtailed_kwh,
         "curtailed_kwh_without_meters": unknown.curtailed_kwh,
         "curtailed_kwh_if_exact": exact.curtailed_kwh,
-        "generation_kwh": hours and hours * KW * float((-fed).clip(0).sum(dtype=float)),
+        "generation_kwh": hours and hours * KW_PER_UNIT * float((-fed).clip(0).sum(dtype=float)),
         "step_count": len(steps),
         "step_hours": hours,
         "elements": _elements(parts, schedule, worst, hours, names.elements),
@@ -150,7 +151,7 @@ def _elements(
     energies: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for own in schedule if hours else changes.values():
         energies[own.element][own.change_kw > 0] += abs(own.change_kw) * (hours or 1.0)
-    powers = KW * np.abs(task.horizon.powers(np.array([task.horizon.names.index(worst)]))[0].real)
+    powers = KW_PER_UNIT * np.abs(task.horizon.powers(np.array([task.horizon.names.index(worst)]))[0].real)
     found = [
         RelievedElement(
             **vars(changes.get(key) or Change(element=key, step=worst, power_kw=kw, change_kw=0.0, kept_pct=100.0)),

@@ -50,7 +50,7 @@ def relieve(
             task = _task(study, study.grid, horizon, instruments)
             parts = [Relieved(task, relieved(task, report))]
             notes += horizon.notes
-            if any(own.open or own.close or own.taps for own in study.listed.values()):
+            if study.has_switching:
                 notes.append("The horizon keeps the grid file's switches and taps, whatever the scenarios do.")
         elif readings is not None:
             if devices := [own for own in devices if own not in study.sites.required]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from omep.arrays import Bools, Floats, Ints
-from omep.grid.model import BASE_MVA
+from omep.grid.model import KW_PER_UNIT
 from omep.operation.relief.doubts import Doubt
 from omep.operation.relief.levers import Levers
 from omep.operation.relief.programs import Outcome, Window, outcome_of
@@ -13,7 +13,6 @@ from omep.operation.relief.reach import Bands
 from omep.results.relief import RelievedPlace
 
 KNOWLEDGE = ("these meters", "no meters", "exact")
-KW = 1e3 * BASE_MVA
 
 _BINDS = 0.02  # in per cent: a place whose reach is this near its limit has shaped the answer
 _LEAST_CHANGE = 1e-9
@@ -24,7 +23,7 @@ class Tally:
 
     def __init__(self, bands: Bands, levers: Levers, losses: Floats) -> None:
         self._bands, self._levers = bands, levers
-        self.losses = KW * losses
+        self.losses = KW_PER_UNIT * losses
         self.curtailed, self.raised, self._paid = np.zeros((3, len(losses)))
         self.is_unsolved, self.is_unsettled, self.misses_limit, self.misses_margin = np.zeros((4, len(losses)), bool)
         self.changes: dict[int, tuple[Ints, Floats, Floats]] = {}  # by step: elements, their powers, their changes
@@ -40,11 +39,12 @@ class Tally:
     ) -> None:
         """The `steps` are the window's first. With the `doubts`, it also keeps the changes and the places."""
         own, radius = slice(len(steps)), self._bands.radius
-        solved, power = outcome.solved[own], KW * window.power[own]
+        solved, power = outcome.solved[own], KW_PER_UNIT * window.power[own]
         change = outcome.change[own] * solved[:, None] * (np.abs(outcome.change[own]) > _LEAST_CHANGE)
         kw = change * np.abs(power.real)
         self.curtailed[steps], self.raised[steps] = (-kw).clip(0).sum(axis=1), kw.clip(0).sum(axis=1)
-        self._paid[steps], self.losses[steps] = np.abs(kw) @ self._levers.cost, KW * outcome.losses[own] * solved
+        self._paid[steps] = np.abs(kw) @ self._levers.cost
+        self.losses[steps] = KW_PER_UNIT * outcome.losses[own] * solved
         self.is_unsolved[steps], self.is_unsettled[steps] = ~solved, ~settled[own]
         self.misses_limit[steps] = ~solved | (outcome.off[own] > radius).any(axis=1)
         self.misses_margin[steps] = ~solved | (outcome.reach[own] > radius).any(axis=1)
