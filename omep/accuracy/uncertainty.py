@@ -177,6 +177,13 @@ def selected(injections: Injections, selectors: tuple[str, ...]) -> Bools:
     return np.array([not wanted.isdisjoint(words) for words in _words(injections)], dtype=bool)
 
 
+def by_selector(injections: Injections, given: Mapping[str, float], usual: Floats) -> Floats:
+    """Each element's value, or else its `usual` one. An id counts before a class, a table and a kind."""
+    chosen = {selector.casefold(): value for selector, value in given.items()}
+    each = zip(_words(injections), usual.tolist(), strict=True)
+    return np.array([next((chosen[word] for word in words if word in chosen), own) for words, own in each], dtype=float)
+
+
 def selectors_of(injections: Injections) -> set[str]:
     """Every selector that names an element, in lower case."""
     return {word for words in _words(injections) for word in words if word}
